@@ -1,0 +1,1 @@
+"""The core of Everysave. It imports no Flask."""

@@ -1,0 +1,75 @@
+"""Opens what every process needs: the settings, the database and the vault."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import insert, select
+from sqlalchemy.exc import DBAPIError
+
+from everysave import vault
+from everysave.errors import CannotStart
+from everysave.settings import Settings
+from everysave.store import schema
+from everysave.store.database import Database, Transaction, open_database
+from everysave.store.tables import key_check
+from everysave.vault import Vault, WrongKey
+
+
+@dataclass(frozen=True)
+class Core:
+    settings: Settings
+    db: Database
+    vault: Vault
+
+
+def start(settings: Settings) -> Core:
+    """Migrate the database and prove the key. Any number of processes may do this at once."""
+    if settings.database_url and not settings.secret_key:
+        raise CannotStart(
+            "With DATABASE_URL, set EVERYSAVE_SECRET_KEY too: every machine must use the same key. "
+            "For a new server, make one with `everysave key new`."
+        )
+    try:
+        db = open_database(settings)
+        try:
+            with db.write_alone() as tx:
+                schema.upgrade(tx)
+                return Core(settings, db, unlocked(tx, settings))
+        finally:
+            db.close()  # The caller may fork next, and connections must not be inherited.
+    except DBAPIError as error:
+        raise CannotStart(f"The database cannot be opened: {error.orig}") from None
+    except OSError as error:
+        raise CannotStart(f"The data folder {settings.data_dir} cannot be used: {error.strerror}.") from None
+
+
+def configured_keys(settings: Settings) -> list[str]:
+    current = [settings.secret_key] if settings.secret_key else vault.read_key_file(settings.data_dir)
+    return [*current, *settings.old_secret_keys] if current else []
+
+
+def unlocked(tx: Transaction, settings: Settings) -> Vault:
+    """The vault, once its key is proved. A database that has met no key yet adopts this one."""
+    keys = configured_keys(settings)
+    sealed = tx.scalar(select(key_check.c.sealed))
+    key_file = settings.data_dir / vault.KEY_FILE
+    if sealed is None:
+        if not keys:
+            keys = [vault.new_key()]
+            vault.write_key_file(settings.data_dir, keys)
+        opened = Vault(keys)
+        tx.execute(insert(key_check).values(id=1, sealed=opened.seal({})))
+        return opened
+    advice = "Nothing was changed. If the key is lost for good, see `everysave key reset --help`."
+    if not keys:
+        raise CannotStart(
+            f"The key to this database is missing. Put {key_file} back, or set EVERYSAVE_SECRET_KEY. {advice}"
+        ) from WrongKey()
+    opened = Vault(keys)
+    try:
+        opened.open(sealed)
+    except WrongKey as wrong:
+        source = "EVERYSAVE_SECRET_KEY" if settings.secret_key else key_file
+        raise CannotStart(
+            f"The key in {source} is not the one this database was used with. {advice}"
+        ) from wrong
+    return opened

@@ -1,0 +1,36 @@
+"""What the core raises when it will not do as asked. Every message is fit to show a person."""
+
+
+class Problem(Exception):
+    """A request that cannot be met, with a stable `code` for programs."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+        self.message = message
+
+
+class Invalid(Problem):
+    """The input is wrong, or past a limit."""
+
+
+class Conflict(Problem):
+    """The input is fine, but clashes with what is stored."""
+
+
+class Throttled(Problem):
+    """Too many attempts for now."""
+
+
+class NotFound(Problem):
+    """It does not exist, or is somebody else's. The two are never told apart."""
+
+    def __init__(self, thing: str) -> None:
+        super().__init__("not_found", f"There is no such {thing}.")
+
+
+class CannotStart(Problem):
+    """The settings, key or database need the operator's attention."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__("cannot_start", message)

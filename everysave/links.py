@@ -1,0 +1,117 @@
+"""A link and its limits: the one shape that pages, files and services all speak."""
+
+import csv
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
+
+from everysave import addresses, text
+from everysave.errors import Invalid
+
+MAX_TITLE = 2000
+MAX_NOTE = 65_536
+MAX_TAGS = 100
+MAX_TAG = 255
+
+Field = Literal["title", "note", "tags", "archived", "starred"]
+FIELDS: tuple[Field, ...] = ("title", "note", "tags", "archived", "starred")
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    url: str
+    title: str = ""
+    note: str = ""
+    tags: tuple[str, ...] = ()
+    archived: bool = False
+    starred: bool = False
+    saved_at: int | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _NAMES}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[Any, Any], **more: Any) -> Self:
+        values: dict[str, Any] = {name: stored[name] for name in _NAMES} | more
+        values["tags"] = tuple(values["tags"])
+        return cls(**values)
+
+    def differences(self, other: "Link") -> set[Field]:
+        return {name for name in FIELDS if getattr(self, name) != getattr(other, name)}
+
+
+_NAMES = ("url", *FIELDS, "saved_at")
+
+
+def checked(link: Link) -> Link:
+    """Tidy a link for the library, or say which limit it is past."""
+    note = text.clean(link.note)
+    if len(note) > MAX_NOTE:
+        raise Invalid("note_too_long", f"A note can be at most {MAX_NOTE:,} characters long.")
+    title, tags = text.clean(link.title)[:MAX_TITLE].rstrip(), checked_tags(link.tags)
+    return Link(addresses.clean(link.url), title, note, tags, link.archived, link.starred, link.saved_at)
+
+
+def checked_tags(given: Iterable[str]) -> tuple[str, ...]:
+    tags = unique_tags(given)
+    if len(tags) > MAX_TAGS:
+        raise Invalid("too_many_tags", f"A link can have at most {MAX_TAGS} tags.")
+    if any(len(tag) > MAX_TAG for tag in tags):
+        raise Invalid("tag_too_long", f"A tag can be at most {MAX_TAG} characters long.")
+    return tags
+
+
+def within_limits(link: Link) -> Link:
+    """Cut a link that nobody is there to correct, such as a pulled one, to the library's limits."""
+    tags = unique_tags(tag[:MAX_TAG] for tag in link.tags)[:MAX_TAGS]
+    return replace(link, note=text.shorten(link.note, MAX_NOTE), tags=tags)
+
+
+def combine(kept: Link, again: Link) -> Link:
+    """Saving again adds tags, fills in what was empty, and takes nothing away."""
+    return replace(
+        kept,
+        title=kept.title or again.title,
+        note=kept.note or again.note,
+        tags=unique_tags((*kept.tags, *again.tags)),
+        archived=kept.archived or again.archived,
+        starred=kept.starred or again.starred,
+    )
+
+
+def tag_key(tag: str) -> str:
+    """Tags that differ only in letter case are one tag."""
+    return tag.lower() if tag.isascii() else unicodedata.normalize("NFC", tag.casefold())
+
+
+def unique_tags(tags: Iterable[str]) -> tuple[str, ...]:
+    """Tidy each tag, and keep the first spelling of each."""
+    found: dict[str, str] = {}
+    for given in tags:
+        if tag := text.one_line(text.clean(given)):
+            found.setdefault(tag_key(tag), tag)
+    return tuple(found.values())
+
+
+def without_tags(tags: Iterable[str], unwanted: Iterable[str]) -> tuple[str, ...]:
+    keys = {tag_key(tag) for tag in unwanted}
+    return tuple(tag for tag in tags if tag_key(tag) not in keys)
+
+
+def split_tags(typed: str) -> tuple[str, ...]:
+    """Read comma-separated tags. A tag that holds a comma is written in double quotes."""
+    if '"' in typed:
+        try:
+            line = text.one_line(text.clean(typed))
+            return unique_tags(next(csv.reader([line], skipinitialspace=True, strict=True)))
+        except csv.Error:
+            pass  # The quotes are part of a tag.
+    return unique_tags(typed.split(","))
+
+
+def join_tags(tags: Iterable[str], separator: str = ", ") -> str:
+    """The reverse of `split_tags`."""
+    return separator.join(
+        '"' + tag.replace('"', '""') + '"' if "," in tag or '"' in tag else tag for tag in tags
+    )

@@ -1,0 +1,83 @@
+"""A backup is a SQLite file, whichever database it came from, and restores into either."""
+
+import os
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from sqlalchemy import func, insert, select
+from sqlalchemy.exc import DBAPIError
+
+from everysave.errors import Conflict, Invalid
+from everysave.store import schema, tables
+from everysave.store.database import Database, Sqlite, Transaction, is_sqlite
+
+
+def write(db: Database, target: Path) -> None:
+    """Safe while serving. The file appears only once it is whole."""
+    if target.exists():
+        raise Conflict("exists", f"{target} exists already. Choose another name.")
+    with _scratch(target.parent) as copy:
+        if isinstance(db, Sqlite):
+            _duplicate(db.file, copy.file)
+        else:
+            with db.snapshot() as source, copy.write() as tx:
+                schema.upgrade(tx)
+                _copy_rows(source, tx)
+            copy.close()
+        with closing(sqlite3.connect(copy.file)) as connection:
+            connection.execute("PRAGMA journal_mode=DELETE")  # One file, with nothing beside it.
+        with copy.file.open("rb") as file:
+            os.fsync(file.fileno())
+        copy.file.rename(target)
+
+
+@contextmanager
+def opened(backup: Path) -> Iterator[Transaction]:
+    """The backup, migrated to today's schema. The file itself is never changed."""
+    with _scratch(None) as copy:
+        try:
+            _duplicate(backup, copy.file)
+            with copy.write() as tx:
+                tx.execute(select(tables.key_check)).all()
+                schema.upgrade(tx)
+        except (sqlite3.Error, DBAPIError):
+            raise Invalid("not_a_backup", f"{backup} is not an Everysave backup, or is damaged.") from None
+        with copy.snapshot() as source:
+            yield source
+
+
+def restore(source: Transaction, db: Database) -> None:
+    """All of it or none, and only into a database that has no users."""
+    with db.write_alone() as tx:
+        schema.upgrade(tx)
+        if tx.scalar(select(func.count()).select_from(tables.users)):
+            raise Conflict("not_empty", "This database has users already. Restore into an empty one.")
+        for table in reversed(tables.metadata.sorted_tables):
+            tx.execute(table.delete())
+        _copy_rows(source, tx)
+
+
+def _copy_rows(source: Transaction, target: Transaction) -> None:
+    for table in tables.metadata.sorted_tables:
+        at_once = 5 if table in (tables.upload_parts, tables.contents) else 1000
+        rows = source.execute(select(table), execution_options={"yield_per": at_once})
+        for part in rows.mappings().partitions(at_once):
+            target.execute(insert(table), [dict(row) for row in part])
+        if table.kwargs.get("sqlite_autoincrement") and not is_sqlite(target):
+            highest = select(func.coalesce(func.max(table.c.id), 0) + 1).scalar_subquery()
+            target.execute(select(func.setval(func.pg_get_serial_sequence(table.name, "id"), highest, False)))
+
+
+def _duplicate(source: Path, target: Path) -> None:
+    reader = sqlite3.connect(f"{source.absolute().as_uri()}?mode=ro", uri=True)
+    with closing(reader), closing(sqlite3.connect(target)) as writer:
+        reader.backup(writer)
+
+
+@contextmanager
+def _scratch(beside: Path | None) -> Iterator[Sqlite]:
+    with tempfile.TemporaryDirectory(dir=beside) as folder, closing(Sqlite(Path(folder, "copy.db"))) as db:
+        yield db

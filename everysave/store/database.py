@@ -1,0 +1,191 @@
+"""Transactions and locks, on SQLite and on PostgreSQL."""
+
+import fcntl
+import json
+import os
+import sqlite3
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import BigInteger, Connection, Engine, Row, Table, bindparam, create_engine, exc, func, select
+from sqlalchemy.dialects.postgresql import Insert as PostgresqlInsert
+from sqlalchemy.dialects.sqlite import Insert as SqliteInsert
+
+from everysave.errors import CannotStart
+from everysave.settings import Settings
+from everysave.store import bells
+from everysave.store.bells import Channel, Listener
+
+Transaction = Connection
+AnyRow = Row[*tuple[Any, ...]]
+# The database is down, full or too busy. Nothing was committed that the caller may count on.
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
+
+SQLITE_FILE = "everysave.db"
+_PATIENCE = 20  # Seconds to wait for a lock or a connection.
+_ENGINE_OPTIONS: dict[str, Any] = {
+    "hide_parameters": True,  # Or errors would put people's links and password hashes in the log.
+    "json_serializer": partial(json.dumps, ensure_ascii=False, separators=(",", ":")),
+    "pool_timeout": _PATIENCE,
+    "pool_use_lifo": True,
+}
+
+
+def ring(tx: Transaction, channel: Channel) -> None:
+    """Wake the channel's listeners, in every process, if and when this transaction commits."""
+    tx.info["bells"].add(channel)
+
+
+def is_sqlite(tx: Transaction) -> bool:
+    return tx.dialect.name == "sqlite"
+
+
+def upsert(tx: Transaction, table: Table) -> SqliteInsert | PostgresqlInsert:
+    """An INSERT that takes ON CONFLICT."""
+    return SqliteInsert(table) if is_sqlite(tx) else PostgresqlInsert(table)
+
+
+class Database(ABC):
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self._listeners: dict[Channel, Listener] = {}
+        self._listeners_lock = threading.Lock()
+
+    def read(self) -> AbstractContextManager[Transaction]:
+        """A connection for reading. It takes no lock and waits for no writer."""
+        return self.engine.connect()
+
+    @abstractmethod
+    def write(self, user_id: int | None = None) -> AbstractContextManager[Transaction]:
+        """A durable transaction. Those for one user run one at a time, so they can read and then write."""
+
+    def write_alone(self) -> AbstractContextManager[Transaction]:
+        """A transaction for the server's own affairs, such as migrating; these too run one at a time."""
+        return self.write(0)
+
+    @abstractmethod
+    def snapshot(self) -> AbstractContextManager[Transaction]:
+        """A connection that sees the whole database as of one moment."""
+
+    @abstractmethod
+    def _hear(self, channel: Channel) -> Iterator[bool]: ...
+
+    def listener(self, channel: Channel) -> Listener:
+        with self._listeners_lock:
+            if channel not in self._listeners:
+                self._listeners[channel] = Listener(self._hear, channel)
+            return self._listeners[channel]
+
+    def close(self) -> None:
+        """Let go of connections and threads. They are made again if the database is used again."""
+        while self._listeners:
+            self._listeners.popitem()[1].close()
+        self.engine.dispose()
+
+
+class Sqlite(Database):
+    def __init__(self, file: Path) -> None:
+        file.touch(0o600)
+        url = f"sqlite:///{file.name}"
+        super().__init__(
+            create_engine(
+                url, creator=partial(_connect, file), pool_size=8, max_overflow=-1, **_ENGINE_OPTIONS
+            )
+        )
+        self.file = file
+        self._bells = file.parent / "bells"
+        self._writer = threading.Lock()
+
+    @contextmanager
+    def write(self, user_id: int | None = None) -> Iterator[Transaction]:
+        rung: set[Channel] = set()
+        with self._turn_to_write(), self.engine.begin() as tx:
+            tx.info["bells"] = rung
+            tx.exec_driver_sql("BEGIN IMMEDIATE")
+            yield tx
+        for channel in rung:
+            bells.ring_pipes(self._bells, channel)
+
+    @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        """Queue for the write lock. SQLite itself waits by sleeping, so a bulk job could starve a click."""
+        if not self._writer.acquire(timeout=_PATIENCE):
+            raise exc.TimeoutError("The database is too busy.")
+        try:
+            folder = os.open(self.file.parent, os.O_RDONLY)
+            try:
+                fcntl.flock(folder, fcntl.LOCK_EX)
+                yield
+            finally:
+                os.close(folder)
+        finally:
+            self._writer.release()
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Transaction]:
+        with self.engine.connect() as tx:
+            tx.exec_driver_sql("BEGIN")
+            yield tx
+
+    def _hear(self, channel: Channel) -> Iterator[bool]:
+        return bells.hear_pipe(self._bells, channel)
+
+
+def _connect(file: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(file, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)
+    try:
+        connection.executescript("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA foreign_keys=ON;")
+    except sqlite3.Error:
+        connection.close()
+        raise
+    return connection
+
+
+class Postgresql(Database):
+    _LOCK = select(func.pg_advisory_xact_lock(bindparam("key", type_=BigInteger)))
+
+    def __init__(self, url: str) -> None:
+        try:
+            engine = create_engine(
+                url,
+                pool_size=5,
+                max_overflow=10,
+                pool_pre_ping=True,
+                connect_args={"connect_timeout": 5, "client_encoding": "utf8"},
+                **_ENGINE_OPTIONS,
+            )
+        except ImportError:
+            raise CannotStart(
+                "PostgreSQL needs its driver: install Everysave with the `postgres` extra."
+            ) from None
+        except (exc.ArgumentError, ValueError):
+            raise CannotStart("DATABASE_URL should look like postgresql://user:password@host/name.") from None
+        super().__init__(engine)
+
+    @contextmanager
+    def write(self, user_id: int | None = None) -> Iterator[Transaction]:
+        with self.engine.begin() as tx:
+            tx.info["bells"] = set()
+            if user_id is not None:
+                tx.execute(self._LOCK, {"key": user_id})
+            yield tx
+            for channel in tx.info["bells"]:
+                tx.exec_driver_sql(f"NOTIFY everysave_{channel}")
+
+    def snapshot(self) -> AbstractContextManager[Transaction]:
+        return self.engine.connect().execution_options(isolation_level="REPEATABLE READ")
+
+    def _hear(self, channel: Channel) -> Iterator[bool]:
+        return bells.hear_postgresql(self.engine, channel)
+
+
+def open_database(settings: Settings) -> Database:
+    if settings.database_url:
+        return Postgresql(settings.database_url)
+    settings.data_dir.mkdir(0o700, parents=True, exist_ok=True)
+    return Sqlite(settings.data_dir / SQLITE_FILE)

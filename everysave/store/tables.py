@@ -1,0 +1,217 @@
+"""The tables. Times are Unix seconds. A change here needs a migration, and a test checks that it has one."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+    text,
+)
+from sqlalchemy.schema import SchemaItem
+
+metadata = MetaData(
+    naming_convention={
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "pk": "pk_%(table_name)s",
+    }
+)
+
+Id = BigInteger().with_variant(Integer, "sqlite")
+MAX_ID = 2**63 - 1
+
+
+def _numbered(name: str, *items: SchemaItem) -> Table:
+    """A table whose ids are never used twice, so that a late request cannot hit a newer row."""
+    return Table(name, metadata, Column("id", Id, primary_key=True), *items, sqlite_autoincrement=True)
+
+
+def _owner(name: str, table: str, nullable: bool = False, **options: Any) -> Column[int]:
+    return Column(name, Id, ForeignKey(f"{table}.id", ondelete="CASCADE"), nullable=nullable, **options)
+
+
+def _required(name: str, kind: Any, default: Any = None) -> Column[Any]:
+    return Column(name, kind, nullable=False, default=default)
+
+
+def _index_where_set(*columns: str) -> Index:
+    """An index of the rows whose last column is not null."""
+    condition = text(f"{columns[-1]} IS NOT NULL")
+    return Index(None, *columns, sqlite_where=condition, postgresql_where=condition)
+
+
+# One sealed value, by which a wrong key is noticed before it can do harm.
+key_check = Table(
+    "key_check",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    _required("sealed", Text),
+)
+
+users = _numbered(
+    "users",
+    _required("name", Text),
+    Column("name_key", Text, nullable=False, unique=True),
+    _required("password_hash", Text),
+    _required("is_admin", Boolean),
+    _required("session_nonce", Text),  # Replacing it ends every session.
+    _required("share_nonce", Text),  # Replacing it revokes the bookmarklet and the share key.
+    _required("created_at", Double),
+)
+
+tokens = _numbered(
+    "tokens",
+    _owner("user_id", "users", index=True),
+    _required("name", Text),
+    Column("digest", Text, nullable=False, unique=True),
+    _required("scope", Text),
+    _required("created_at", Double),
+    Column("used_at", Double),
+)
+
+# Signed codes that work once. Using or withdrawing one deletes its row.
+codes = _numbered(
+    "codes",
+    _owner("user_id", "users", nullable=True),
+    _required("purpose", Text),
+    _required("nonce", Text),
+    _required("expires_at", Double),
+)
+
+sign_in_attempts = _numbered(
+    "sign_in_attempts",
+    _required("name", Text),
+    _required("address", Text),
+    Column("at", Double, nullable=False, index=True),
+)
+
+saves = _numbered(
+    "saves",
+    _owner("user_id", "users"),
+    _required("identity", Text),
+    _required("url", Text),
+    _required("title", Text),
+    _required("note", Text),
+    _required("tags", JSON),
+    _required("archived", Boolean),
+    _required("starred", Boolean),
+    _required("saved_at", BigInteger),
+    _required("terms", Text),  # What the search index holds for this row; see everysave.search.
+    Column("title_due_at", Double),
+    UniqueConstraint("user_id", "identity"),
+    Index(None, "user_id", "saved_at", "id"),
+    _index_where_set("title_due_at"),
+)
+
+# A page's HTML, kept only until the services that take it have had it.
+contents = Table("contents", metadata, _owner("save_id", "saves", primary_key=True), _required("html", Text))
+
+connections = _numbered(
+    "connections",
+    _owner("user_id", "users", index=True),
+    _required("service", Text),
+    _required("api", Text),
+    _required("base_url", Text),
+    _required("account_id", Text),
+    _required("account_name", Text),
+    _required("sealed", Text),
+    _required("generation", Integer, 0),  # Counts re-linkings, so that news of old credentials is ignored.
+    _required("options", JSON),
+    _required("state", Text, "active"),  # active, paused (by the user) or refused (by the service)
+    Column("error", Text),
+    _required("created_at", Double),
+    # Scheduling. A connection does one thing at a time, for whichever worker holds its lease.
+    Column("due_at", Double),  # No work is due before this; null when there is none.
+    _required("ready_at", Double, 0),  # The service's pace allows no call before this.
+    _required("failures", Integer, 0),
+    _required("bulk_at", Double, 0),  # During an outage, bulk work waits until this.
+    Column("leased_to", Text),
+    _required("leased_until", Double, 0),
+    # Pulling.
+    _required("pull", Text, "off"),
+    _required("pull_state", Text, "idle"),  # idle, running, or again when another was asked for meanwhile
+    _required("pull_cursor", JSON, dict),
+    _required("pull_failures", Integer, 0),
+    Column("pull_due_at", Double),
+    Column("pulled_at", Double),  # Null until the first pull, which is history, has ended.
+    Column("pull_error", Text),
+    _required("remote_tags", JSON, list),
+    _index_where_set("due_at"),
+)
+
+# The allowance that all users share at a service which rations the operator's app.
+quotas = Table(
+    "quotas",
+    metadata,
+    Column("service", Text, primary_key=True),
+    _required("remaining", Integer),
+    _required("resets_at", Double),
+)
+
+sends = _numbered(
+    "sends",
+    _owner("connection_id", "connections", index=True),
+    _required("query", JSON),
+    _required("last_save_id", Id),  # Links saved after the start are not part of it.
+    Column("cursor", Text),
+    _required("total", Integer),
+    _required("state", Text),  # running, paused, cancelled, or queued once its last link has a delivery
+    _required("created_at", Double),
+)
+
+# Both the queue and the record. A row means "keep this copy up to date", not "replay this event".
+deliveries = _numbered(
+    "deliveries",
+    # Null once the save is deleted: the row then erases the copy, or keeps a pull from bringing it back.
+    Column("save_id", Id, ForeignKey("saves.id", ondelete="SET NULL")),
+    _owner("connection_id", "connections"),
+    Column("send_id", Id, ForeignKey("sends.id", ondelete="SET NULL")),
+    _required("state", Text),  # pending, delivered, failed, removed (at the service) or forgotten (here)
+    Column("error", Text),
+    Column("due_at", Double),
+    _required("bulk", Boolean),
+    _required("attempts", Integer, 0),
+    _required("answered", Boolean, False),  # The service has been tried since the last change.
+    _required("arrived", Boolean, False),  # The copy has been complete at least once.
+    _required("version", Integer, 0),  # Counts edits, so that one made during a call is not missed.
+    Column("erase", Text),  # any, or ours for an undo
+    Column("remote_id", Text),
+    Column("origin", Text),  # ours, found (it was there before) or pulled
+    _required("sent", JSON, list),  # The library's values as last sent, then each try since.
+    Column("seen", JSON(none_as_null=True)),  # The service's values as last known.
+    _required("created_at", Double),
+    UniqueConstraint("save_id", "connection_id"),
+    Index(None, "connection_id", "remote_id"),
+    Index(None, "connection_id", "state"),
+    _index_where_set("connection_id", "bulk", "due_at"),
+    _index_where_set("send_id"),
+)
+
+imports = _numbered(
+    "imports",
+    _owner("user_id", "users", index=True),
+    _required("name", Text),
+    _required("options", JSON),
+    _required("state", Text),  # uploading, waiting, running, done or failed
+    _required("report", JSON, dict),
+    _required("attempts", Integer, 0),
+    _required("leased_until", Double, 0),
+    _required("created_at", Double),
+)
+
+# An uploaded file waits here, not on a disk, so that any machine can import it.
+upload_parts = _numbered(
+    "upload_parts", _owner("import_id", "imports", index=True), _required("data", LargeBinary)
+)
