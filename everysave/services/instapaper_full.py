@@ -1,0 +1,162 @@
+"""Instapaper's Full API: OAuth 1, with the token obtained by xAuth."""
+
+import json
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+from urllib.parse import parse_qs
+
+from requests_oauthlib import OAuth1
+
+from everysave.links import FIELDS, Field, Link, without_tags
+from everysave.net.failures import CredentialsRefused, Gone, OutcomeUnknown, RateLimited, Refused
+from everysave.net.http import Reply
+from everysave.services.instapaper_v2 import FOLDER, Instapaper
+from everysave.services.kit import Account, Change, Copy, Cursor, Draft, Input, Page, filled
+
+_WINDOW = 500  # A list shows this many of a folder's newest bookmarks, and has no offset.
+_ERRORS = {
+    403: CredentialsRefused,
+    1040: RateLimited,
+    1041: CredentialsRefused,
+    1042: CredentialsRefused,
+    1241: Gone,
+    1250: OutcomeUnknown,
+    1500: OutcomeUnknown,
+}
+
+
+class InstapaperFull(Instapaper):
+    api, variant, prefix, rank = "full", "Full API", "/api/1/", 1
+    help = "Sign in as you do at Instapaper. The password is exchanged for a token, and never stored."
+    warning = "Instapaper ends this way of signing in on 30 September 2027. Links made before then go on."
+    needs = ("instapaper_client_id", "instapaper_client_secret")
+    inputs = (
+        Input("username", "Email or user name", secret=False),
+        Input("password", "Password, if you have one", required=False),
+    )
+    options = (FOLDER,)
+    holds = FIELDS
+    edits = ("title", "note", "archived", "starred")
+    takes_html = True
+
+    def credentials(self) -> dict[str, Any]:
+        app = (self.context.settings.get(name, "") for name in self.needs)
+        return {"auth": OAuth1(*app, self.secrets.get("token"), self.secrets.get("token_secret"))}
+
+    def judge(self, reply: Reply) -> None:
+        with suppress(ValueError, LookupError, TypeError):  # An error may come with any status.
+            error = reply.json()[0]
+            if kind := _ERRORS.get(int(error["error_code"]), Refused if reply.status < 401 else None):
+                raise kind(f"Instapaper said: {str(error['message']).rstrip('.')}.")
+        super().judge(reply)
+
+    def link(self) -> Account:
+        login = {
+            "x_auth_username": self.secrets["username"],
+            "x_auth_password": self.secrets.get("password", ""),
+            "x_auth_mode": "client_auth",
+        }
+        granted = parse_qs(self.call("POST", "oauth/access_token", data=login).text)
+        self.secrets.clear()
+        self.secrets.update(token=granted["oauth_token"][0], token_secret=granted["oauth_token_secret"][0])
+        return self.check()
+
+    def check(self) -> Account:
+        me = self.ask("POST", "account/verify_credentials")[0]
+        return Account(str(me["user_id"]), me["username"])
+
+    def folders(self) -> dict[str, str]:
+        return {str(folder["folder_id"]): folder["title"] for folder in self.ask("POST", "folders/list")}
+
+    def create(self, link: Draft) -> Copy:
+        """A known address is updated in place, so the note waits until the reply shows what is there."""
+        copy = self._add(link, self.folder, content=link.html)
+        return replace(copy, existed=bool(copy.note or copy.starred or without_tags(copy.tags, link.tags)))
+
+    def read(self, known: Copy, fields: Collection[Field]) -> Copy | None:
+        """Text is changed by adding again, which would revive a deleted bookmark and move any other."""
+        if "title" not in fields and "note" not in fields:
+            return None
+        saw_all = True
+        for folder in ("unread", "archive", *self.folders()):
+            found, _ = self._list(folder, {})
+            if copy := next((c for b in found if (c := _copy(b, folder)).id == known.id), None):
+                return copy
+            saw_all &= len(found) < _WINDOW
+        if saw_all:
+            raise Gone("Instapaper does not have it.")
+        raise Refused(f"This API can change the text of only the newest {_WINDOW} bookmarks in a folder.")
+
+    def update(self, change: Change) -> None:
+        after = change.after
+        if change.fields & {"title", "note"}:
+            again = self._add(after, change.copy.raw, description=after.note)
+            if again.id != change.copy.id:
+                raise Refused("Instapaper took the edit for another bookmark.")
+        elif "archived" in change.fields:
+            self._act("archive" if after.archived else "unarchive", change.copy)
+        if "starred" in change.fields:
+            self._act("star" if after.starred else "unstar", change.copy)
+
+    def delete(self, copy: Copy) -> None:
+        if self.ask("POST", "bookmarks/delete", data={"bookmark_id": copy.id}) != []:
+            raise self.not_understood()
+
+    def pull(self, cursor: Cursor) -> Page:
+        """`have` holds, for each folder, the hashes of the bookmarks that need not be sent again."""
+        folder, *later = cursor.get("folders") or ["starred", "unread", *self.folders(), "archive"]
+        have: dict[str, dict[str, str]] = {name: dict(ids) for name, ids in cursor.get("have", {}).items()}
+        found, left = self._list(folder, have.get(folder, {}))
+        hashes = {str(bookmark["bookmark_id"]): bookmark["hash"] for bookmark in found}
+        if len(found) >= _WINDOW and hashes.keys() - have.get(folder, {}).keys():
+            later, left = [folder, *later], []
+        # Leaving a list is as likely a move as a deletion, and a star does not change the hash. Forgetting
+        # such a bookmark has it sent again wherever it now is.
+        for ids in have.values() if folder == "starred" else [have.get(folder, {})]:
+            for number in (*left, *hashes):
+                ids.pop(number, None)
+        have.setdefault(folder, {}).update(hashes)
+        copies = [_copy(bookmark, folder) for bookmark in found]
+        return Page(copies, {"have": have, "folders": later}, more=bool(later))
+
+    def _add(self, link: Link, folder: str, **more: str | None) -> Copy:
+        form = filled(
+            url=link.url,
+            title=link.title,
+            tags=json.dumps([{"name": tag} for tag in link.tags]) if link.tags else None,
+            folder_id=folder if folder.isdigit() and not link.archived else None,
+            archived=1 if link.archived else None,
+            resolve_final_url="0",
+        )
+        added = self.ask("POST", "bookmarks/add", data=form | more)[0]
+        return _copy(added, "archive" if link.archived else folder)
+
+    def _act(self, verb: str, copy: Copy) -> None:
+        _copy(self.ask("POST", f"bookmarks/{verb}", data={"bookmark_id": copy.id})[0], "")
+
+    def _list(self, folder: str, have: dict[str, str]) -> tuple[list[dict[str, Any]], list[str]]:
+        known = ",".join(f"{number}:{digest}" for number, digest in have.items())
+        reply = self.ask("POST", "bookmarks/list", data=filled(folder_id=folder, limit=_WINDOW, have=known))
+        if isinstance(reply, list):
+            meta: dict[str, Any] = next((item for item in reply if item["type"] == "meta"), {})
+            reply = meta | {"bookmarks": [item for item in reply if item["type"] == "bookmark"]}
+        left = reply.get("delete_ids") or []
+        return reply["bookmarks"], left.split(",") if isinstance(left, str) else list(map(str, left))
+
+
+def _copy(found: dict[str, Any], folder: str) -> Copy:
+    silent = {"tags": "tags" not in found, "archived": folder == "starred"}
+    return Copy.of(
+        found["bookmark_id"],
+        found["url"],
+        found.get("title"),
+        found.get("description"),
+        [tag["name"] for tag in found.get("tags") or ()],
+        folder == "archive",
+        found.get("starred"),
+        found.get("time"),
+        unknown=frozenset(name for name in silent if silent[name]),
+        raw=folder,
+    )

@@ -1,0 +1,40 @@
+"""What a service module is built from."""
+
+from everysave.services.kit.oauth import OAuth2Service
+from everysave.services.kit.service import Context, Service
+from everysave.services.kit.shapes import (
+    PUBLIC,
+    Account,
+    Change,
+    Copy,
+    Cursor,
+    Draft,
+    Input,
+    Limits,
+    Option,
+    Page,
+    Quota,
+    address_id,
+    filled,
+    next_offset,
+)
+
+__all__ = [
+    "PUBLIC",
+    "Account",
+    "Change",
+    "Context",
+    "Copy",
+    "Cursor",
+    "Draft",
+    "Input",
+    "Limits",
+    "OAuth2Service",
+    "Option",
+    "Page",
+    "Quota",
+    "Service",
+    "address_id",
+    "filled",
+    "next_offset",
+]

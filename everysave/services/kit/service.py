@@ -1,0 +1,263 @@
+"""What every service declares and does, and the handling of replies that they share."""
+
+import logging
+import re
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from email.utils import parsedate_to_datetime
+from typing import Any, ClassVar, Literal
+from urllib.parse import quote, quote_plus, urlsplit
+
+from everysave import text
+from everysave.links import Field, Link, unique_tags
+from everysave.net.failures import (
+    CredentialsRefused,
+    Failure,
+    Gone,
+    NotUnderstood,
+    OutcomeUnknown,
+    RateLimited,
+    Refused,
+)
+from everysave.net.http import Http, Reply
+from everysave.services.kit.shapes import (
+    Account,
+    Change,
+    Copy,
+    Cursor,
+    Draft,
+    Input,
+    Limits,
+    Option,
+    Page,
+    Quota,
+)
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Context:
+    """One connection, as its service's module sees it."""
+
+    http: Http
+    base_url: str
+    secrets: dict[str, str] = field(repr=False)
+    options: Mapping[str, Any]
+    settings: Mapping[str, str] = field(repr=False)
+    keep: Callable[[dict[str, str]], None] = lambda _: None  # Stores renewed secrets, durably.
+    quota: Quota | None = None
+
+
+class Service(ABC):
+    """One API of one service. Its methods return when they succeed, and raise a `Failure` when not."""
+
+    name: ClassVar[str]
+    api: ClassVar[str]
+    label: ClassVar[str]
+    variant: ClassVar[str] = ""  # Tells the user this API from the service's others.
+    rank: ClassVar[int] = 0  # Of one service's APIs, the lowest that suits the credentials is the default.
+    can_be_default: ClassVar[bool] = True
+    help: ClassVar[str]  # Where to find the credentials.
+    warning: ClassVar[str] = ""
+    origin: ClassVar[str | None] = None  # None for a self-hosted service, whose address the user gives.
+    prefix: ClassVar[str] = ""  # Between the address and every path.
+    needs: ClassVar[tuple[str, ...]] = ()  # Settings without which it is not offered.
+    inputs: ClassVar[tuple[Input, ...]] = (Input("token", "API token"),)
+    options: ClassVar[tuple[Option, ...]] = ()
+    limits: ClassVar[Limits] = Limits()
+    pace: ClassVar[float] = 0  # Seconds between calls.
+    seconds_per_link: ClassVar[float] = 0.5  # For estimating a long send.
+    pull_every: ClassVar[float] = 15 * 60
+    pull_retry: ClassVar[float] = 0  # The least time before a failed pull is tried again unasked.
+    holds: ClassVar[Collection[Field]]  # What a copy can have.
+    edits: ClassVar[Collection[Field]] = ()  # What can be changed afterwards.
+    read_by_default: ClassVar[bool] = False  # Plain bookmarks look archived, so only a change means anything.
+    keeps_dates: ClassVar[bool] = False
+    takes_html: ClassVar[bool] = False
+    refused: ClassVar[Collection[int]] = (401, 403)  # The statuses that mean bad credentials.
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.secrets = context.secrets
+        self.public = bool(context.options.get("public"))
+        self.folder: str = context.options.get("folder", "")
+
+    # What a module writes. Only `check` is required; what else it defines is what the service can do.
+
+    @abstractmethod
+    def check(self) -> Account:
+        """Prove the credentials, and that this is the right kind of server."""
+
+    def link(self) -> Account:
+        """Turn what the user typed, in `secrets`, into what is to be stored, and prove it."""
+        return self.check()
+
+    def find(self, link: Draft) -> Copy | None:
+        """Look for a copy. Needed wherever `create` would double one, or harm it."""
+        return None
+
+    def create(self, link: Draft) -> Copy:
+        """Make a copy, and say what it now holds. Whatever it lacks follows through `update`."""
+        raise NotImplementedError
+
+    def read(self, known: Copy, fields: Collection[Field]) -> Copy | None:
+        """The copy as it is now, before `fields` are changed. None where that is not needed."""
+        return None
+
+    def update(self, change: Change) -> None:
+        raise NotImplementedError
+
+    def delete(self, copy: Copy) -> None:
+        raise NotImplementedError
+
+    def pull(self, cursor: Cursor) -> Page:
+        """Fetch the next page of what has changed. The first cursor is empty."""
+        raise NotImplementedError
+
+    def folders(self) -> dict[str, str] | None:
+        """Names by id, for the `folder` option. None takes the user's text as it is."""
+        return None
+
+    def browser_flow(self, return_to: str, state: str) -> tuple[str, str]:
+        """Start linking in the browser: where to send the user, and a note for `finish_browser_flow`."""
+        raise NotImplementedError
+
+    def finish_browser_flow(self, return_to: str, note: str, reply: Mapping[str, str]) -> None:
+        raise NotImplementedError
+
+    @classmethod
+    def can(cls, verb: Literal["find", "create", "delete", "pull", "browser_flow"]) -> bool:
+        return getattr(cls, verb) is not getattr(Service, verb)
+
+    @classmethod
+    def offered(cls, settings: Mapping[str, str]) -> bool:
+        return all(name in settings for name in cls.needs)
+
+    @classmethod
+    def links_in_browser(cls, settings: Mapping[str, str]) -> bool:
+        return cls.can("browser_flow")
+
+    @classmethod
+    def address(cls, settings: Mapping[str, str]) -> str | None:
+        """Where a hosted service is."""
+        return cls.origin and settings.get(f"{cls.name}_url", cls.origin).rstrip("/")
+
+    @classmethod
+    def label_at(cls, base_url: str) -> str:
+        """Tells two instances of a self-hosted service apart."""
+        return f"{cls.label} ({urlsplit(base_url).netloc})" if base_url else cls.label
+
+    @classmethod
+    def root_of(cls, pasted: str) -> str:
+        """A self-hosted server's own address, from what someone pasted."""
+        return re.sub(r"(/api(/v\d+)?)?/*$", "", re.split(r"[?#]", pasted)[0], count=1, flags=re.IGNORECASE)
+
+    # Fitting a link to the service's limits. The library keeps it whole.
+
+    def fit(self, link: Link) -> Link:
+        title = text.shorten(text.one_line(link.title), self.limits.title)
+        link = replace(link, title=title, tags=self.fit_tags(link.tags)[: self.limits.tags])
+        return replace(link, note=self.fit_note(link))
+
+    def fit_note(self, link: Link) -> str:
+        return text.shorten(link.note, self.limits.note)
+
+    def fit_tags(self, tags: Collection[str]) -> tuple[str, ...]:
+        return unique_tags(self.fit_tag(tag) for tag in tags)
+
+    def fit_tag(self, tag: str) -> str:
+        if self.limits.not_in_tags:
+            tag = "-".join(filter(None, re.split(f"[{re.escape(self.limits.not_in_tags)}]", tag)))
+        return tag[: self.limits.tag].strip()
+
+    # Calling.
+
+    def credentials(self) -> dict[str, Any]:
+        """The parts of every request that say who is calling."""
+        return {"headers": {"Authorization": f"Bearer {self.secrets['token']}"}}
+
+    def call(self, method: str, path: str, *, accept: Collection[int] = (), **parts: Any) -> Reply:
+        """Make a request, and raise unless it succeeded or its status is one to `accept`."""
+        for name, value in self.credentials().items():
+            parts[name] = value | parts[name] if name in parts else value
+        reply = self.context.http.request(method, self.context.base_url + self.prefix + path, **parts)
+        if reply.status not in accept:
+            self.judge(reply)
+        return reply
+
+    def ask(self, method: str, path: str, **parts: Any) -> Any:
+        """`call`, for the JSON of the reply."""
+        return self.call(method, path, **parts).json()
+
+    def judge(self, reply: Reply) -> None:
+        """Raise what the reply means, unless it means success."""
+        status, is_page = reply.status, reply.body.lstrip()[:1] == b"<"
+        if status in self.refused:
+            raise CredentialsRefused(f"{self.label} refused the credentials{self.reason(reply)}.")
+        if status == 429:
+            raise RateLimited(f"{self.label} has asked for a pause.", self.retry_after(reply))
+        if status == 404:
+            raise Gone(f"{self.label} does not have it.")
+        if status >= 500 or status in (408, 409, 423, 425):
+            if status == 503 and (wait := self.retry_after(reply)):
+                self.context.http.hold(min(wait, 3600))
+            raise OutcomeUnknown(f"{self.label} is having trouble (status {status}).")
+        if status >= 400 and (not is_page or status in (413, 414)):
+            raise Refused(f"{self.label} would not take it{self.reason(reply) or f' (status {status})'}.")
+        if status >= 300 or is_page:
+            raise self.not_understood()
+
+    def retry_after(self, reply: Reply) -> float | None:
+        try:
+            return parsedate_to_datetime(reply.headers.get("Retry-After", "")).timestamp() - time.time()
+        except (ValueError, OverflowError):
+            return reply.number("Retry-After")
+
+    def reason(self, reply: Reply) -> str:
+        """The service's own words, as `: words`, if the reply has any."""
+        try:
+            said = _words(reply.json())
+        except ValueError:
+            said = "" if "<" in reply.text else reply.text
+        said = self.redact(text.one_line(text.clean(reply.headers.get("X-Error") or said)))
+        return f": {text.shorten(said, 200).rstrip('.')}" if said else ""
+
+    def not_understood(self) -> NotUnderstood:
+        return NotUnderstood(f"The reply did not look like {self.label}’s.")
+
+    def redact(self, message: str) -> str:
+        """Servers quote requests back, so take out every secret in every spelling."""
+        hidden = [value for name, value in self.secrets.items() if name not in ("username", "expires_at")]
+        hidden += [value for name, value in self.context.settings.items() if name.endswith(("key", "secret"))]
+        hidden += [secret.rpartition(":")[2] for secret in hidden]
+        for secret in hidden:
+            for spelling in {secret, quote(secret, safe=""), quote_plus(secret)} if len(secret) > 3 else ():
+                message = message.replace(spelling, "…")
+        return message
+
+    @contextmanager
+    def talking(self) -> Iterator[None]:
+        """Wrap every use. Modules index into replies freely, and here a wrong shape becomes a `Failure`."""
+        try:
+            yield
+        except Failure as failure:
+            failure.message = self.redact(failure.message)
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
+            log.warning("%s: unexpected reply (%s)", self.name, type(error).__name__)
+            raise self.not_understood() from None
+
+
+def _words(body: Any) -> str:
+    if isinstance(body, dict):
+        for name in ("error_description", "error_message", "errorMessage", "message", "detail", "response"):
+            if isinstance(body.get(name), str):
+                return _words(body[name])
+        return _words(list(body.values()))
+    if isinstance(body, list):
+        return " ".join(filter(None, map(_words, body[:5])))
+    return body if isinstance(body, str) else ""

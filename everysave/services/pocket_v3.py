@@ -1,0 +1,139 @@
+"""Pocket's last API. Pocket has closed, so this is for a compatible server."""
+
+import time
+from collections.abc import Collection, Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+from everysave.links import Field
+from everysave.net.failures import Gone, OutcomeUnknown, RateLimited, Refused
+from everysave.net.http import Reply
+from everysave.services.kit import Account, Change, Copy, Cursor, Draft, Input, Limits, Page, Service, filled
+
+_PAGE = 30
+
+
+class Pocket(Service):
+    """What both of Pocket's APIs have in common."""
+
+    name, label = "pocket", "Pocket"
+    warning = "Pocket closed in 2025. This works only with a compatible server that the operator has set up."
+    origin = "https://getpocket.com"
+    limits = Limits(not_in_tags=",")
+    seconds_per_link = 3600 / 320
+
+    def judge(self, reply: Reply) -> None:
+        waits = [
+            reply.number(f"X-Limit-{whose}-Reset") or 60
+            for whose in ("User", "Key")
+            if reply.number(f"X-Limit-{whose}-Remaining") == 0
+        ]
+        if waits:
+            self.context.http.hold(min(max(waits), 3600))
+        if reply.status == 403 and waits:
+            raise RateLimited("Pocket’s hourly allowance is used up.", max(waits))
+        if reply.status >= 400 and "X-Error" not in reply.headers and reply.text.startswith("<"):
+            raise self.not_understood()  # What is left at Pocket's address is a web site.
+        super().judge(reply)
+
+
+class PocketV3(Pocket):
+    api, variant, prefix = "v3", "API v3", "/v3/"
+    help = "Approve Everysave in your browser, or paste an access token."
+    needs = ("pocket_consumer_key",)
+    inputs = (Input("token", "Access token"),)
+    holds = ("title", "tags", "archived", "starred")
+    edits = ("tags", "archived", "starred")
+    keeps_dates = True
+
+    def credentials(self) -> dict[str, Any]:
+        key = self.context.settings.get("pocket_consumer_key")
+        keys = filled(consumer_key=key, access_token=self.secrets.get("token"))
+        return {"json": keys, "headers": {"X-Accept": "application/json"}}
+
+    def browser_flow(self, return_to: str, state: str) -> tuple[str, str]:
+        back = f"{return_to}?{urlencode({'state': state})}"
+        code = self.ask("POST", "oauth/request", json={"redirect_uri": back})["code"]
+        query = urlencode({"request_token": code, "redirect_uri": back})
+        return f"{self.context.base_url}/auth/authorize?{query}", code
+
+    def finish_browser_flow(self, return_to: str, note: str, reply: Mapping[str, str]) -> None:
+        granted = self.ask("POST", "oauth/authorize", json={"code": note})
+        self.secrets.update(token=granted["access_token"], username=granted["username"])
+
+    def check(self) -> Account:
+        self._get(count=1)
+        return Account(self.secrets.get("username", ""), self.secrets.get("username", ""))
+
+    def create(self, link: Draft) -> Copy:
+        fields = filled(url=link.url, title=link.title, tags=",".join(link.tags))
+        if link.saved_at and link.saved_at < time.time() - 300:  # Only `send` takes a date.
+            item = self._send([fields | {"action": "add", "time": link.saved_at}])[0]
+        else:
+            item = self.ask("POST", "add", json=fields)["item"]
+        return Copy.as_sent(item["item_id"], link, archived=False, starred=False)
+
+    def read(self, known: Copy, fields: Collection[Field]) -> Copy | None:
+        """`readd`, the only way out of the archive, would also bring a deleted item back."""
+        if "archived" not in fields or not known.archived:
+            return None
+        for offset in range(0, 10 * _PAGE, _PAGE):
+            _, items = self._get(search=known.url, count=_PAGE, offset=offset)
+            for item in items:
+                if str(item["item_id"]) == known.id and item["status"] != "2":
+                    return _copy(item)
+            if len(items) < _PAGE:
+                break
+        raise Gone("Pocket does not have it.")
+
+    def update(self, change: Change) -> None:
+        tags = {"tags_add": change.added, "tags_remove": change.removed}
+        actions = [{"action": verb, "tags": ",".join(names)} for verb, names in tags.items() if names]
+        if "archived" in change.fields:
+            actions.append({"action": "archive" if change.after.archived else "readd"})
+        if "starred" in change.fields:
+            actions.append({"action": "favorite" if change.after.starred else "unfavorite"})
+        self._send([action | {"item_id": change.copy.id} for action in actions])
+
+    def delete(self, copy: Copy) -> None:
+        self._send([{"action": "delete", "item_id": copy.id}])
+
+    def pull(self, cursor: Cursor) -> Page:
+        offset = cursor.get("offset", 0)
+        reply, items = self._get(count=_PAGE, offset=offset, total=1, **filled(since=cursor.get("since")))
+        copies = [_copy(item) for item in items if item["status"] != "2"]
+        deleted = [str(item["item_id"]) for item in items if item["status"] == "2"]
+        began, offset = cursor.get("began") or reply["since"], offset + len(items)
+        if items and (offset < int(reply["total"]) if "total" in reply else len(items) >= _PAGE):
+            return Page(copies, cursor | {"began": began, "offset": offset}, more=True, deleted=deleted)
+        return Page(copies, {"since": began}, deleted=deleted)
+
+    def _get(self, **query: Any) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        reply = self.ask(
+            "POST", "get", json={"state": "all", "detailType": "complete", "sort": "oldest"} | query
+        )
+        return reply, sorted(dict(reply["list"]).values(), key=lambda item: item.get("sort_id", 0))
+
+    def _send(self, actions: list[dict[str, Any]]) -> list[Any]:
+        """The reply is 200 with status 1 even when an action fails."""
+        reply = self.ask("POST", "send", json={"actions": actions})
+        results: list[Any] = reply["action_results"]
+        if len(results) == len(actions) and all(results):
+            return results
+        error: dict[str, Any] = next(filter(None, reply.get("action_errors") or ()), {})
+        said = f"Pocket said: {error.get('message', 'that did not work')}."
+        if error.get("code") == 404 or "not found" in said.lower():
+            raise Gone(said)
+        raise (OutcomeUnknown if error.get("code") in (None, 198, 199) else Refused)(said)
+
+
+def _copy(item: dict[str, Any]) -> Copy:
+    return Copy.of(
+        item["item_id"],
+        item.get("given_url") or item.get("resolved_url"),
+        title=item.get("given_title") or item.get("resolved_title"),
+        tags=list(item.get("tags") or ()),
+        archived=item["status"] == "1",
+        starred=item.get("favorite"),
+        saved_at=item.get("time_added"),
+    )

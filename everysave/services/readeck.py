@@ -1,0 +1,117 @@
+"""Readeck. It makes a second copy of any address that it is given twice, and has no look-up by address."""
+
+import time
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import unquote
+
+from everysave import addresses, text
+from everysave.net.failures import CredentialsRefused
+from everysave.services.kit import (
+    Account,
+    Change,
+    Copy,
+    Cursor,
+    Draft,
+    Limits,
+    Page,
+    Service,
+    filled,
+    next_offset,
+)
+
+_PAGE = 100
+
+
+class Readeck(Service):
+    name, api, label, prefix = "readeck", "v1", "Readeck", "/api/"
+    help = "In Readeck, open Settings → API Tokens (/profile/tokens). It must read and write bookmarks."
+    limits = Limits(url=1024, title=1024)
+    holds = edits = ("title", "tags", "archived", "starred")
+    keeps_dates = takes_html = True
+
+    def check(self) -> Account:
+        profile = self.ask("GET", "profile")
+        roles = set(profile["provider"].get("roles") or ())
+        granted = {"read", "write"} & {role.removeprefix("scoped_").partition(":")[2] for role in roles}
+        if any(role.startswith(("bookmarks:", "profile:", "admin:")) for role in roles) and len(granted) < 2:
+            raise CredentialsRefused("That token is too limited. It must read and write bookmarks.")
+        return Account(profile["user"]["username"], profile["user"]["username"])
+
+    def find(self, link: Draft) -> Copy | None:
+        address = unquote(link.url.partition("#")[0])
+        if link.unsure:  # The address may have followed a redirect since, but the date is as we set it.
+            sent = _created(link)
+            day = 86_400
+            around = {
+                "range_start": text.iso(sent.timestamp() - day),
+                "range_end": text.iso(sent.timestamp() + day),
+            }
+            for found in self._newest(**around if sent.timestamp() < time.time() - day else {}):
+                copy = _copy(found)
+                if (copy.saved_at or 0) < int(sent.timestamp()):
+                    break
+                alike = addresses.same(unquote(copy.url), address) or (
+                    link.title and copy.title == link.title
+                )
+                if datetime.fromisoformat(found["created"]) == sent or (
+                    copy.saved_at == link.saved_at and alike
+                ):
+                    return copy
+        on_site = map(_copy, self._newest(site=addresses.site(link.url)))
+        return next((copy for copy in on_site if addresses.same(unquote(copy.url), address)), None)
+
+    def create(self, link: Draft) -> Copy:
+        created = _created(link).isoformat()
+        body = filled(url=link.url, title=link.title, labels=link.tags, created=created, html=link.html)
+        number = self.call("POST", "bookmarks", json=body).headers["Bookmark-Id"]
+        return Copy.as_sent(number, link, archived=False, starred=False)
+
+    def update(self, change: Change) -> None:
+        body = change.body(title="title", archived="is_archived", starred="is_marked")
+        body |= filled(add_labels=change.added, remove_labels=change.removed)
+        if "id" not in self.ask("PATCH", f"bookmarks/{change.copy.id}", json=body):
+            raise self.not_understood()
+
+    def delete(self, copy: Copy) -> None:
+        self.call("DELETE", f"bookmarks/{copy.id}")
+
+    def pull(self, cursor: Cursor) -> Page:
+        if "since" not in cursor:
+            offset = cursor.get("at", 0)
+            found = self._list(sort="created", offset=offset)
+            copies = [_copy(bookmark) for bookmark in found if not bookmark.get("is_deleted")]
+            return Page.in_pass(cursor, copies, next_offset(offset, len(found), _PAGE))
+        if "at" not in cursor:
+            changes = self.ask("GET", "bookmarks/sync", params={"since": text.iso(cursor["since"])})
+            updated, deleted = (
+                [c["id"] for c in changes if c["type"] == kind] for kind in ("update", "delete")
+            )
+            return Page.in_pass(cursor, [], updated or None, deleted)
+        replies = [self.call("GET", f"bookmarks/{number}", accept=[404]) for number in cursor["at"][:10]]
+        copies = [_copy(reply.json()) for reply in replies if reply.status != 404]
+        return Page.in_pass(cursor, copies, cursor["at"][10:] or None)
+
+    def _list(self, **query: Any) -> list[dict[str, Any]]:
+        found = self.ask("GET", "bookmarks", params=query | {"limit": _PAGE})
+        if not isinstance(found, list):
+            raise self.not_understood()
+        return found
+
+    def _newest(self, **query: str) -> Iterator[dict[str, Any]]:
+        for offset in range(0, 20 * _PAGE, _PAGE):
+            found = self._list(sort="-created", offset=offset, **query)
+            yield from (bookmark for bookmark in found if not bookmark.get("is_deleted"))
+            if len(found) < _PAGE:
+                return
+
+
+def _created(link: Draft) -> datetime:
+    """The date, with milliseconds that tell this link from others saved in the same second."""
+    return datetime.fromtimestamp(link.saved_at or 0, UTC).replace(microsecond=(link.key % 999 + 1) * 1000)
+
+
+def _copy(found: dict[str, Any]) -> Copy:
+    flags = (found["is_archived"], found["is_marked"])
+    return Copy.of(found["id"], found["url"], found["title"], "", found["labels"], *flags, found["created"])

@@ -1,0 +1,120 @@
+"""Shaarli. A link is public unless every write says otherwise, and a deleted link's number is used again."""
+
+import hmac
+import json
+import time
+from base64 import urlsafe_b64encode
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+from everysave import text
+from everysave.links import Field, Link
+from everysave.net.failures import CredentialsRefused, Gone
+from everysave.net.http import Reply
+from everysave.services.kit import (
+    PUBLIC,
+    Account,
+    Change,
+    Copy,
+    Cursor,
+    Draft,
+    Input,
+    Limits,
+    Page,
+    Service,
+    address_id,
+    next_offset,
+)
+
+_PAGE = 200
+_HISTORY = 30 * 86_400
+
+
+class Shaarli(Service):
+    name, api, label, prefix = "shaarli", "v1", "Shaarli", "/api/v1/"
+    help = "In Shaarli, open Tools → Configure your Shaarli, enable the REST API and copy the API secret."
+    inputs = (Input("token", "API secret"),)
+    options = (PUBLIC,)
+    limits = Limits(not_in_tags=" ,")
+    holds = edits = ("title", "note", "tags")
+    keeps_dates = True
+
+    def credentials(self) -> dict[str, Any]:
+        # Dated back, since a token from even one second in the server's future is refused.
+        claims = ({"typ": "JWT", "alg": "HS512"}, {"iat": int(time.time()) - 120})
+        signed = ".".join(_base64(json.dumps(part).encode()) for part in claims)
+        signature = _base64(hmac.digest(self.secrets["token"].encode(), signed.encode(), "sha512"))
+        return {"headers": {"Authorization": f"Bearer {signed}.{signature}"}}
+
+    def fit_tag(self, tag: str) -> str:
+        return super().fit_tag(tag).lstrip("-")
+
+    def judge(self, reply: Reply) -> None:
+        if reply.status == 401:
+            raise CredentialsRefused(
+                "Shaarli refused the secret. It does so too if its API or its clock is off."
+            )
+        super().judge(reply)
+
+    def check(self) -> Account:
+        return Account("owner", self.ask("GET", "info")["settings"]["title"])
+
+    def create(self, link: Draft) -> Copy:
+        body = _body(link) | {"private": not self.public, "created": _date(link.saved_at or 0)}
+        reply = self.call("POST", "links", json=body, accept=[409])
+        return replace(_copy(reply.json()), existed=reply.status == 409)
+
+    def read(self, known: Copy, fields: Collection[Field]) -> Copy:
+        copy = _copy(self.ask("GET", _path(known)))
+        if copy.id != known.id:
+            raise Gone("Shaarli does not have it.")
+        return copy
+
+    def update(self, change: Change) -> None:
+        kept = {name: change.copy.raw[name] for name in ("private", "created")}
+        _copy(self.ask("PUT", _path(change.copy), json=_body(change.after) | kept))
+
+    def delete(self, copy: Copy) -> None:
+        self.call("DELETE", _path(self.read(copy, ())))
+
+    def pull(self, cursor: Cursor) -> Page:
+        at = cursor.get("at")
+        if isinstance(at, list):
+            replies = [self.call("GET", f"links/{number}", accept=[404]) for number in at[:10]]
+            return Page.in_pass(
+                cursor, [_copy(r.json()) for r in replies if r.status != 404], at[10:] or None
+            )
+        if at is None and cursor.get("since", 0) > time.time() - _HISTORY:
+            events = self.ask("GET", "history", params={"since": _date(cursor["since"]), "limit": "all"})
+            if all(event["event"] != "IMPORT" for event in events):
+                changed = {event["id"] for event in events if event["event"] in ("CREATED", "UPDATED")}
+                return Page.in_pass(cursor, [], sorted(changed) or None)
+        found = self.ask("GET", "links", params={"offset": at or 0, "limit": _PAGE, "visibility": "all"})
+        if not isinstance(found, list):
+            raise self.not_understood()
+        return Page.in_pass(cursor, list(map(_copy, found)), next_offset(at or 0, len(found), _PAGE))
+
+
+def _base64(data: bytes) -> str:
+    return urlsafe_b64encode(data).decode().rstrip("=")
+
+
+def _date(seconds: int) -> str:
+    return text.iso(seconds).replace("Z", "+00:00")
+
+
+def _path(copy: Copy) -> str:
+    return f"links/{copy.id.partition('/')[0]}"
+
+
+def _body(link: Link) -> dict[str, Any]:
+    return {"url": link.url, "title": link.title, "description": link.note, "tags": link.tags}
+
+
+def _copy(found: dict[str, Any]) -> Copy:
+    """The id includes the address, so that a number used again is another id."""
+    words = (found["url"], found["title"], found["description"], found["tags"])
+    return Copy.of(
+        f"{int(found['id'])}/{address_id(found['url'])}", *words, saved_at=found["created"], raw=found
+    )

@@ -1,0 +1,102 @@
+"""wallabag."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from oauthlib.oauth2 import LegacyApplicationClient
+
+from everysave.links import tag_key
+from everysave.net.failures import CredentialsRefused, Gone
+from everysave.services.kit import (
+    Account,
+    Change,
+    Copy,
+    Cursor,
+    Draft,
+    Input,
+    Limits,
+    OAuth2Service,
+    Page,
+    filled,
+)
+
+
+class Wallabag(OAuth2Service):
+    name, api, label, prefix = "wallabag", "v2", "wallabag", "/api/"
+    help = (
+        "In wallabag, open “API clients management” (/developer/client/create) and create a client. "
+        "wallabag ends a session after 14 idle days, so the password is kept, encrypted."
+    )
+    inputs = (
+        Input("client_id", "Client ID", secret=False),
+        Input("client_secret", "Client secret"),
+        Input("username", "User name", secret=False),
+        Input("password", "Password"),
+    )
+    token_path = "/oauth/v2/token"
+    limits = Limits(not_in_tags=",")
+    holds = edits = ("title", "tags", "archived", "starred")
+    takes_html = True
+    seconds_per_link = 2
+
+    def link(self) -> Account:
+        self._sign_in()
+        return self.check()
+
+    def renew(self) -> None:
+        try:
+            super().renew()
+        except CredentialsRefused:  # The refresh token has run out, or its one use lost the reply.
+            self._sign_in()
+
+    def _sign_in(self) -> None:
+        login = {name: self.secrets[name] for name in ("username", "password", "client_secret")}
+        session = self.session(client=LegacyApplicationClient(self.secrets["client_id"]))
+        self.adopt(session.fetch_token(self.token_url, include_client_id=True, **login))
+
+    def check(self) -> Account:
+        me = self.ask("GET", "user")
+        return Account(me["username"], me["username"])
+
+    def find(self, link: Draft) -> Copy | None:
+        """Saving a redirecting address again would overwrite its title, and the third time double it."""
+        if number := self.ask("GET", "entries/exists", params={"url": link.url, "return_id": 1})["exists"]:
+            with suppress(Gone):
+                return _copy(self.ask("GET", f"entries/{int(number)}"))
+        return None
+
+    def create(self, link: Draft) -> Copy:
+        flags = {name: 1 for name, on in (("archive", link.archived), ("starred", link.starred)) if on}
+        body = filled(url=link.url, title=link.title, tags=",".join(link.tags), content=link.html) | flags
+        return _copy(self.ask("POST", "entries", json=body, timeout=90))  # It downloads the page first.
+
+    def update(self, change: Change) -> None:
+        path = f"entries/{change.copy.id}"
+        flags = {name: int(on) for name, on in change.body(archived="archive", starred="starred").items()}
+        if body := change.body(title="title") | flags:
+            _copy(self.ask("PATCH", path, json=body))
+        if change.added:
+            _copy(self.ask("POST", f"{path}/tags", json={"tags": ",".join(change.added)}))
+        if unwanted := {tag_key(tag) for tag in change.removed}:
+            for tag in self.ask("GET", "tags"):
+                if tag_key(tag["label"]) in unwanted:
+                    _copy(self.ask("DELETE", f"{path}/tags/{tag['id']}"))
+
+    def delete(self, copy: Copy) -> None:
+        self.call("DELETE", f"entries/{copy.id}", params={"expect": "id"})
+
+    def pull(self, cursor: Cursor) -> Page:
+        page = cursor.get("at", 1)
+        query = {"page": page, "perPage": 100, "sort": "created", "order": "asc", "detail": "metadata"}
+        reply = self.call("GET", "entries", params=query | {"since": cursor.get("since", 0)}, accept=[404])
+        if reply.status == 404 and page > 1:  # The list shrank under us.
+            return replace(Page.in_pass(cursor, [], 1), wait=60)
+        copies = list(map(_copy, reply.json()["_embedded"]["items"]))
+        return Page.in_pass(cursor, copies, page + 1 if page < reply.json()["pages"] else None)
+
+
+def _copy(entry: dict[str, Any]) -> Copy:
+    tags = [tag["label"] for tag in entry["tags"]]
+    url, flags = entry.get("given_url") or entry["url"], (entry["is_archived"], entry["is_starred"])
+    return Copy.of(entry["id"], url, entry["title"], "", tags, *flags, entry["created_at"])

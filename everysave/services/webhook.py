@@ -1,0 +1,78 @@
+"""Any address of the user's own, called as the Standard Webhooks specification says."""
+
+import binascii
+import hmac
+import json
+import secrets
+import time
+from base64 import b64decode, b64encode
+from typing import Any
+
+from everysave import text
+from everysave.links import FIELDS, Link
+from everysave.net.failures import CredentialsRefused, TryLater
+from everysave.net.http import Reply
+from everysave.services.kit import Account, Change, Copy, Draft, Input, Service, address_id
+
+
+class Webhook(Service):
+    name, api, label = "webhook", "v1", "Webhook"
+    help = (
+        "Each save, edit and delete is posted to your address as signed JSON; linking sends a “ping”. "
+        "The secret is the one that your receiver verifies with, such as whsec_ and 32 bytes in base64."
+    )
+    inputs = (Input("token", "Signing secret"),)
+    holds = edits = FIELDS
+    keeps_dates = True
+    refused = (401, 403, 410)
+
+    @classmethod
+    def root_of(cls, pasted: str) -> str:
+        return pasted.partition("#")[0]
+
+    def credentials(self) -> dict[str, Any]:
+        return {}
+
+    def judge(self, reply: Reply) -> None:
+        if reply.status in (404, 405):
+            raise TryLater(f"Nothing takes webhooks at that address (status {reply.status}).")
+        if reply.status // 100 != 2:
+            super().judge(reply)
+
+    def check(self) -> Account:
+        self._post("ping", secrets.token_hex(16), {})
+        return Account("receiver")
+
+    def create(self, link: Draft) -> Copy:
+        number = address_id(f"{link.key} {link.url}")
+        self._post("link.saved", number, _data(number, link))
+        return Copy.as_sent(number, link)
+
+    def update(self, change: Change) -> None:
+        data = _data(change.copy.id, change.after) | {"changed": sorted(change.fields)}
+        self._post("link.updated", f"{change.copy.id}_{change.version}", data)
+
+    def delete(self, copy: Copy) -> None:
+        self._post("link.deleted", f"{copy.id}_deleted", _data(copy.id, copy))
+
+    def _post(self, kind: str, event: str, data: dict[str, Any]) -> None:
+        now, event = int(time.time()), f"msg_{event}"
+        body = json.dumps(
+            {"type": kind, "timestamp": text.iso(now), "data": data}, ensure_ascii=False
+        ).encode()
+        signature = b64encode(hmac.digest(self._key(), f"{event}.{now}.".encode() + body, "sha256")).decode()
+        headers = {"webhook-id": event, "webhook-timestamp": str(now), "webhook-signature": f"v1,{signature}"}
+        self.call("POST", "", data=body, headers=headers | {"Content-Type": "application/json"})
+
+    def _key(self) -> bytes:
+        encoded = self.secrets["token"].removeprefix("whsec_")
+        try:
+            return b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
+        except (binascii.Error, ValueError):
+            if encoded != self.secrets["token"]:
+                raise CredentialsRefused("What follows whsec_ in the secret must be base64.") from None
+            return encoded.encode()
+
+
+def _data(number: str, link: Link) -> dict[str, Any]:
+    return {"id": number} | link.to_dict() | {"saved_at": text.iso(link.saved_at or 0)}
