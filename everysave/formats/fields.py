@@ -1,0 +1,165 @@
+"""Turns one record into a link. Exports differ mostly in what they call things, so names decide here."""
+
+import ast
+import json
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+from everysave import links, text
+from everysave.errors import Invalid
+from everysave.formats.dates import Dates
+from everysave.formats.rows import Found, Remark, Row
+from everysave.links import Link
+
+ADDRESS = (
+    "url",
+    "href",
+    "link",
+    "uri",
+    "address",
+    "webaddress",
+    "givenurl",
+    "sourceurl",
+    "linkurl",
+    "pageurl",
+)
+_TITLE = ("title", "name", "pagetitle", "giventitle", "resolvedtitle")
+_NOTE = ("note", "notes", "extended", "selection", "comment", "comments")
+_TAGS = ("tags", "tag", "documenttags", "labels", "tagnames", "keywords")
+_DATE = (
+    *(
+        "savedat",
+        "timeadded",
+        "adddate",
+        "timestamp",
+        "time",
+        "created",
+        "createdat",
+        "saveddate",
+        "dateadded",
+    ),
+    *("added", "addedat", "addedon", "saved", "date", "crawltimemsec"),
+)
+_YES = {"1", "1.0", "true", "yes", "y", "x", "wahr", "ja", "vrai", "oui", "verdadero", "sí"}
+# Places that a service provides, which the user never named.
+_BUILT_IN = {"", "unread", "archive", "read archive", "starred", "liked", "home", "unsorted"}
+
+
+@lru_cache(1024)
+def key(name: str) -> str:
+    """`Time Added`, `time_added` and `timeAdded` are one name."""
+    return re.sub(r"[\W_]+", "", name).lower()
+
+
+def has_address(record: Mapping[str, Any]) -> bool:
+    return any(name in record for name in (*ADDRESS, "canonical", "alternate"))
+
+
+def rows_from(
+    record: Mapping[str, Any], place: str, dates: Dates, folders: Iterable[str] = ()
+) -> Iterator[Row]:
+    """The record's link, and any remarks on it. Its keys have been through `key`; `folders` become tags."""
+    if _first(record, ("location",)).lower() == "feed":
+        yield Remark(place, "It is a feed item, which was never saved.")
+        return
+    when = _first(record, _DATE)
+    saved_at = dates.read(when, place) if when else None
+    link = _link(record, saved_at, list(folders))
+    fitted = link if len(link.note) <= links.MAX_NOTE and not _odd_tags(link) else links.within_limits(link)
+    try:
+        yield Found(place, links.checked(fitted), _first(record, ("slug",)))
+    except Invalid as problem:
+        yield Remark(place, problem.message)
+        return
+    if when not in ("", "0") and saved_at is None:
+        yield Remark(place, f"“{text.shorten(when, 40)}” is not a date, so it is dated today.", skipped=False)
+    if fitted is not link:
+        yield Remark(place, "Its note or tags were cut to the library’s limits.", skipped=False)
+
+
+def _odd_tags(link: Link) -> bool:
+    return len(link.tags) > links.MAX_TAGS or any(len(tag) > links.MAX_TAG for tag in link.tags)
+
+
+def _link(record: Mapping[str, Any], saved_at: int | None, folders: list[str]) -> Link:
+    # At Pinboard the description is the title, and spaces separate tags.
+    pinboard = "href" in record and "description" in record and "title" not in record
+    title = _first(record, ("description",) if pinboard else _TITLE)
+    note = _first(record, _NOTE if pinboard else (*_NOTE, "description"))
+    folder = _first(record, ("folder", "collection"))
+    if folder.lower() not in _BUILT_IN:
+        folders += [folder] if "selection" in record else folder.split("/")  # Instapaper's do not nest.
+    categories = _names(record.get("categories"))  # Google Reader mixes states and labels.
+    states = {_first(record, (name,)).lower() for name in ("status", "state", "location", "folder")}
+    tags = _tags(record, " " if pinboard else "|" if "timeadded" in record and "href" not in record else "")
+    return Link(
+        _first(record, ADDRESS) or _first_href(record),
+        title,
+        "\n\n".join(filter(None, (note, *highlights(record)))),
+        (*tags, *(name.partition("/label/")[2] for name in categories), *folders),
+        archived=bool(states & {"archive", "archived", "read archive", "read"})
+        or _is_set(record, ("archived", "isarchived", "isread")),
+        starred=bool(states & {"starred", "liked"})
+        or any(name.endswith("/state/com.google/starred") for name in categories)
+        or _is_set(record, ("starred", "isstarred", "isfav", "favorite", "favourite", "important", "liked")),
+        saved_at=saved_at,
+    )
+
+
+def highlights(record: Mapping[str, Any]) -> Iterator[str]:
+    for marks in (record.get("highlights"), record.get("annotations")):
+        if isinstance(marks, str):
+            yield marks.strip()
+        for mark in marks if isinstance(marks, list) else ():
+            if isinstance(mark, dict):
+                quote = _first(mark, ("quote",))
+                yield from (quote and f"> {quote}", _first(mark, ("text", "note")))
+
+
+def _first(record: Mapping[str, Any], names: tuple[str, ...]) -> str:
+    for name in names:
+        value = record.get(name)
+        if isinstance(value, str | int | Decimal) and value is not False and (found := str(value).strip()):
+            return found
+    return ""
+
+
+def _is_set(record: Mapping[str, Any], names: tuple[str, ...]) -> bool:
+    return _first(record, names).lower() in _YES
+
+
+def _first_href(record: Mapping[str, Any]) -> str:
+    places = record.get("canonical") or record.get("alternate")
+    return _first(places[0], ("href",)) if isinstance(places, list) and isinstance(places[0], dict) else ""
+
+
+def _names(values: object) -> list[str]:
+    items = values if isinstance(values, list) else ()
+    return [
+        _first(item if isinstance(item, dict) else {"name": item}, ("name", "label", "tag")) for item in items
+    ]
+
+
+def _tags(record: Mapping[str, Any], separator: str) -> Iterable[str]:
+    value = next((record[name] for name in _TAGS if record.get(name)), "")
+    if isinstance(value, dict):
+        return list(value)
+    if not isinstance(value, str):
+        return _names(value)
+    value = value.strip()
+    if separator:
+        return value.split(separator)
+    if value.startswith("[") and value.endswith("]") and len(value) < 2**16:
+        for parse in (json.loads, ast.literal_eval):  # Readwise writes Python's spelling of a list.
+            with (
+                suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError),
+                warnings.catch_warnings(action="ignore"),
+            ):
+                return _names(parse(value))
+    other = next((mark for mark in "|;" if mark in value and "," not in value and "href" not in record), None)
+    return value.split(other) if other else links.split_tags(value)

@@ -1,0 +1,49 @@
+"""What reading a file gives."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from everysave.errors import Invalid
+from everysave.links import Link
+
+DateOrder = Literal["day-first", "month-first"]
+MAX_SIZE = 2**30
+MAX_RECORD = 16 * 2**20  # A line, a tag or a JSON value. This is what bounds memory.
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The user's answers, for a file that can be read in more than one way."""
+
+    encoding: str | None = None
+    dates: DateOrder | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Remark:
+    """A row that was left out, or something to know about one that was not."""
+
+    place: str
+    reason: str
+    skipped: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    place: str
+    link: Link
+    slug: str = ""  # Ties it to other files in the same zip.
+
+
+Row = Found | Remark
+
+
+class Unrecognised(Invalid):
+    def __init__(self, what: str = "This is not a file of links that Everysave can read.") -> None:
+        advice = "It reads exports in CSV, JSON, HTML or XML, zips of them, and plain lists of addresses."
+        super().__init__("unrecognised_file", f"{what} {advice}")
+
+
+class TooLarge(Invalid):
+    def __init__(self, message: str = "An import can be at most 1 GB, unpacked.") -> None:
+        super().__init__("file_too_large", message)
