@@ -1,0 +1,169 @@
+"""Makes connections, links them again, and applies the user's choices."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import delete, insert, select
+
+from everysave import links, text
+from everysave.connections import access, proof, store
+from everysave.connections.proof import Proof
+from everysave.connections.store import Connection, PullMode
+from everysave.core import Core
+from everysave.delivery import outcomes, queue
+from everysave.errors import Invalid
+from everysave.services.kit import Service
+from everysave.store.database import Transaction
+from everysave.store.tables import connections, deliveries, sends
+
+MAX_CONNECTIONS = 64
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What is None stays as it is."""
+
+    default_tags: Sequence[str] | None = None
+    public: bool | None = None
+    folder: str | None = None
+    pull: PullMode | None = None
+    paused: bool | None = None
+
+
+def link(
+    core: Core, user_id: int, proved: Proof, choices: Choices, replacing: int | None = None
+) -> Connection:
+    """Store proved credentials. Linking an account that is linked already renews that connection."""
+    service = proved.service
+    options = _options(service, choices, {})
+    values = {
+        "api": service.api,
+        "base_url": proved.base_url,
+        "account_id": proved.account.id,
+        "account_name": proved.account.name,
+        "sealed": core.vault.seal(service.secrets),
+    }
+    with core.db.write(user_id) as tx:
+        mine = store.of_user(tx, user_id)
+        twin = next((connection for connection in mine if _is_same(core, connection, proved)), None)
+        connection = store.get(tx, user_id, replacing) if replacing else twin
+        if twin and connection and twin.id != connection.id and not _is_same(core, connection, proved):
+            raise Invalid(
+                "already_linked", f"That {service.label} account is linked already, by another connection."
+            )
+        if connection:
+            _relink(tx, connection, values)
+            number = connection.id
+        elif len(mine) >= MAX_CONNECTIONS:
+            raise Invalid("too_many_connections", f"You can have at most {MAX_CONNECTIONS} connections.")
+        else:
+            new = insert(connections).values(user_id=user_id, service=service.name, options={}, **values)
+            number = tx.execute(new.values(created_at=time.time()).returning(connections.c.id)).scalar_one()
+        access.note_allowances(tx, store.get(tx, user_id, number), service.context)
+        return _apply(tx, store.get(tx, user_id, number), choices, options)
+
+
+def configure(core: Core, user_id: int, connection_id: int, choices: Choices) -> Connection:
+    with core.db.read() as tx:
+        connection = store.get(tx, user_id, connection_id)
+    options = _options(access.open_service(core, connection), choices, connection.options)
+    with core.db.write(user_id) as tx:
+        return _apply(tx, store.get(tx, user_id, connection_id), choices, options)
+
+
+def _is_same(core: Core, connection: Connection, proved: Proof) -> bool:
+    service = proved.service
+    if (connection.service, connection.api, connection.base_url) != (
+        service.name,
+        service.api,
+        proved.base_url,
+    ):
+        return False
+    if proved.account.id and connection.account_id:
+        return connection.account_id == proved.account.id
+    return core.vault.open(connection.sealed).get("token") == service.secrets.get("token")
+
+
+def _relink(tx: Transaction, connection: Connection, values: dict[str, Any]) -> None:
+    accounts = {connection.account_id, values["account_id"]} - {""}
+    if len(accounts) > 1 or (connection.api, connection.base_url) != (values["api"], values["base_url"]):
+        _start_afresh(tx, connection)
+    store.change(tx, connection, generation=connection.generation + 1, **values)
+    _resume(tx, connection)
+
+
+def _start_afresh(tx: Transaction, connection: Connection) -> None:
+    """At another account our ids would hit other bookmarks. Only what never arrived is carried over."""
+    mine = deliveries.c.connection_id == connection.id
+    owed = select(deliveries.c.save_id, deliveries.c.bulk).where(mine, deliveries.c.save_id.is_not(None))
+    waiting = tx.execute(
+        owed.where(deliveries.c.state == "pending", ~deliveries.c.arrived).order_by(deliveries.c.id)
+    ).all()
+    tx.execute(delete(deliveries).where(mine))
+    tx.execute(delete(sends).where(sends.c.connection_id == connection.id))
+    for lane in (False, True):
+        queue.add(tx, [row.save_id for row in waiting if row.bulk == lane], [connection.id], bulk=lane)
+    options = {name: value for name, value in connection.options.items() if not name.startswith("folder")}
+    _forget_pulls(tx, connection, options=options, remote_tags=[])
+
+
+def _forget_pulls(tx: Transaction, connection: Connection, **more: Any) -> None:
+    """The next pull is a first one, and so history."""
+    store.change(tx, connection, pull_cursor={}, pull_state="idle", pulled_at=None, **more)
+
+
+def _resume(tx: Transaction, connection: Connection) -> None:
+    pull_due_at = None if connection.pull_due_at is None else time.time()
+    fresh = {"error": None, "failures": 0, "bulk_at": 0, "pull_error": None, "pull_due_at": pull_due_at}
+    store.change(tx, connection, state="active", due_at=time.time(), **fresh)
+    outcomes.hasten(tx, connection.id)
+    queue.wake(tx, [connection.id])
+
+
+def _options(service: Service, choices: Choices, current: dict[str, Any]) -> dict[str, Any]:
+    """Check the choices. Looking a folder up is a call to the service, so no transaction is open here."""
+    for name in ("public", "folder"):
+        if getattr(choices, name) and all(option.name != name for option in service.options):
+            raise Invalid("no_such_option", f"{service.label} has no “{name}” option.")
+    if choices.pull in ("library", "relay") and not service.can("pull"):
+        raise Invalid("cannot_pull", f"{service.label} cannot be pulled from through this API.")
+    options: dict[str, Any] = {} if choices.public is None else {"public": choices.public}
+    if choices.default_tags is not None:
+        options["default_tags"] = links.checked_tags(choices.default_tags)
+    if choices.folder is not None and choices.folder.strip() != current.get("folder_name", ""):
+        options["folder"], options["folder_name"] = _folder(
+            service, text.one_line(text.clean(choices.folder))
+        )
+    return options
+
+
+def _folder(service: Service, typed: str) -> tuple[str, str]:
+    with proof.calling(type(service)), service.talking():
+        folders = service.folders() if typed else None
+        if folders is None:
+            return typed, typed
+        for number, name in folders.items():
+            if typed.casefold() in (name.casefold(), number):
+                return number, text.clean(name)
+        there = text.shorten(", ".join(folders.values()), 300) or "none"
+    raise Invalid("no_such_folder", f"{service.label} has nothing called “{typed}”. It has: {there}.")
+
+
+def _apply(tx: Transaction, connection: Connection, choices: Choices, options: dict[str, Any]) -> Connection:
+    store.change(tx, connection, options=connection.options | options)
+    other_stream = options.get("folder", "") != connection.options.get("folder", "") and "folder" in options
+    if other_stream and not connection.kind.can("create"):  # For a source, the folder is what is pulled.
+        _forget_pulls(tx, connection, generation=connection.generation + 1)
+    if choices.paused and connection.state == "active":
+        store.change(tx, connection, state="paused")
+    elif choices.paused is False and connection.state != "active":
+        _resume(tx, connection)
+    if choices.pull and choices.pull != connection.pull:
+        store.change(tx, connection, pull=choices.pull)
+        if choices.pull == "off":
+            store.change(tx, connection, pull_due_at=None, pull_state="idle", pull_error=None)
+        elif connection.pull == "off":
+            store.request_pull(tx, connection)
+    return store.get(tx, connection.user_id, connection.id)

@@ -1,0 +1,153 @@
+"""Takes a service's copies into the library, and relays what is new to the user's other services."""
+
+import time
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from sqlalchemy import ColumnElement, delete, insert, select
+
+from everysave import links
+from everysave.connections.store import Connection
+from everysave.delivery import merge, outcomes, queue
+from everysave.delivery.record import Record
+from everysave.errors import Invalid
+from everysave.library import saves
+from everysave.library.saves import Save
+from everysave.links import Field, Link
+from everysave.services.kit import Copy, Service
+from everysave.store.database import Transaction
+from everysave.store.tables import deliveries
+
+_RELAYED: set[Field] = {"archived", "starred"}
+
+
+class Intake:
+    def __init__(self, tx: Transaction, connection: Connection, service: Service) -> None:
+        self.tx, self.connection, self.service = tx, connection, service
+        self.relaying = connection.pull == "relay" and connection.pulled_at is not None
+
+    def take(self, copies: list[Copy]) -> None:
+        unique = {copy.id: copy for copy in copies}
+        held = self._records(deliveries.c.remote_id.in_(unique))
+        for copy in unique.values():
+            records = [record for record in held if record.remote_id == copy.id]
+            live = [record for record in records if record.save_id is not None]
+            for record in live:
+                self._follow(record, copy)
+            if not live and all(self._saved_anew(tombstone, copy) for tombstone in records):
+                if records:
+                    self.tx.execute(delete(deliveries).where(deliveries.c.id.in_([r.id for r in records])))
+                self._meet(copy)
+
+    def _records(self, *which: ColumnElement[bool]) -> list[Record]:
+        rows = self.tx.execute(
+            select(deliveries).where(deliveries.c.connection_id == self.connection.id, *which)
+        )
+        return [Record.from_row(row) for row in rows]
+
+    @staticmethod
+    def _saved_anew(tombstone: Record, copy: Copy) -> bool:
+        """Deleted here, a link comes back only if the user saves it again at the service."""
+        dates = (tombstone.seen and tombstone.seen.saved_at, copy.saved_at)
+        return (
+            tombstone.state == "forgotten"
+            and None not in dates
+            and (copy.saved_at or 0) > (dates[0] or 0) + 60
+        )
+
+    def _follow(self, record: Record, copy: Copy) -> None:
+        """A copy that we know: take what changed since we last saw it."""
+        assert record.seen and record.save_id  # noqa: PT018
+        seen = record.seen
+        now_seen = replace(merge.plain(copy), **{name: getattr(seen, name) for name in copy.unknown})
+        if now_seen == seen and record.origin != "found" and record.state != "removed":
+            return
+        if record.origin == "found":  # The library has yet to get what the user had there.
+            seen, record.origin = Link(seen.url, archived=seen.archived), "pulled"
+        save = saves.get(self.tx, self.connection.user_id, record.save_id)
+        link = merge.incoming(self.service, record.sent, save, seen, copy, self.connection.default_tags)
+        record.seen = now_seen
+        outcomes.remember(self.tx, record, **{"state": "delivered"} if record.state == "removed" else {})
+        self._change(save, link, self.relaying)
+
+    def _meet(self, copy: Copy) -> None:
+        """A copy that we do not know, of a link that the library may or may not have."""
+        try:
+            link = links.checked(links.within_limits(merge.plain(copy)))
+        except Invalid:  # A note, an email or a file: not a web address.
+            return
+        link = replace(link, archived=link.archived and not self.service.read_by_default)
+        relay, user_id = self.relaying and not copy.existed, self.connection.user_id
+        save = saves.find(self.tx, user_id, link.url)
+        if save is None:
+            (kept,) = saves.keep(self.tx, user_id, [link], to=self._others if relay else (), bulk=True)
+            self._add_row(kept.save.id, copy, kept.save)
+            return
+        record = next(iter(self._records(deliveries.c.save_id == save.id)), None)
+        sent = record.sent if record and record.remote_id else []
+        merged = merge.incoming(self.service, sent, save, Link(copy.url), copy, self.connection.default_tags)
+        if record is None:
+            self._add_row(save.id, copy, save)
+            merged = replace(merged, archived=save.archived or link.archived)
+        else:
+            self._rehome(record, copy, save)
+            merged = replace(merged, archived=save.archived)
+        self._change(save, merged, relay)
+        if relay:
+            queue.add_again(self.tx, [save.id], self._others, bulk=True)
+
+    def _rehome(self, record: Record, copy: Copy, save: Save) -> None:
+        """The save has a row, but for no copy or for another. It follows the newer, and ignores the older."""
+        if record.remote_id and record.state != "removed":
+            older = record.known_copy()
+            if (copy.saved_at or 0) <= (older.saved_at or 0):
+                self._add_row(None, copy, save)
+                return
+            self._add_row(None, older, save)
+        record.remote_id, record.origin, record.seen = copy.id, "pulled", merge.plain(copy)
+        if record.state == "pending":
+            record.sent = [merge.baseline(self.service, merge.plain(save), copy, ours=False)]
+            outcomes.remember(self.tx, record)
+        else:
+            record.sent, record.arrived = [merge.plain(save)], True
+            outcomes.remember(self.tx, record, state="delivered", error=None)
+
+    def _add_row(self, save_id: int | None, copy: Copy, link: Link) -> None:
+        row: dict[str, Any] = {
+            "save_id": save_id,
+            "connection_id": self.connection.id,
+            "state": "delivered" if save_id else "forgotten",
+            "bulk": True,
+            "arrived": True,
+            "remote_id": copy.id,
+            "origin": "pulled",
+            "sent": [link.to_dict()],
+            "seen": copy.to_dict(),
+            "created_at": time.time(),
+        }
+        self.tx.execute(_INSERT, row)
+
+    def _change(self, save: Save, link: Link, relay: bool) -> None:
+        """Change the library. What is not relayed is counted as sent everywhere, so it never goes out."""
+        link = links.within_limits(replace(link, title=link.title[: links.MAX_TITLE]))
+        if not (changed := save.differences(link)):
+            return
+        saves.overwrite(self.tx, save, link)
+        relayed = changed & _RELAYED if relay else set()
+        queue.count_as_sent(self.tx, save.id, save, link, changed - relayed)
+        queue.count_as_sent(
+            self.tx, save.id, save, link, relayed, deliveries.c.connection_id == self.connection.id
+        )
+        queue.follow(self.tx, save.id, relayed, bulk=True, but=self.connection.id)
+
+    @cached_property
+    def _others(self) -> list[int]:
+        return [
+            target
+            for target in queue.targets(self.tx, self.connection.user_id)
+            if target != self.connection.id
+        ]
+
+
+_INSERT = insert(deliveries)

@@ -1,0 +1,86 @@
+"""Decides which worker may act for a connection. One at a time does, which is what makes a pace hold."""
+
+import time
+from collections.abc import Collection
+
+from sqlalchemy import ColumnElement, Double, Select, bindparam, case, func, select, update
+
+from everysave.store.database import Transaction
+from everysave.store.tables import connections, deliveries, sends
+
+LENGTH = 20.0  # Work that a dead worker held resumes after this long.
+RENEW_EVERY = 4.0
+
+
+def _later(one: ColumnElement[float], other: ColumnElement[float]) -> ColumnElement[float]:
+    return case((one > other, one), else_=other)
+
+
+_STARTS_AT = _later(_later(connections.c.due_at, connections.c.ready_at), connections.c.leased_until)
+_HAS_WORK = (connections.c.due_at.is_not(None), connections.c.state == "active")
+_NEXT_DUE = select(func.min(_STARTS_AT)).where(*_HAS_WORK)
+
+
+def _locked(rows: Select[int]) -> Select[int]:
+    return rows.with_for_update(skip_locked=True, key_share=True)
+
+
+_READY = select(connections.c.id).where(*_HAS_WORK, bindparam("now", type_=Double) >= _STARTS_AT)
+_CLAIM = (
+    update(connections)
+    .where(connections.c.id.in_(_locked(_READY.order_by(connections.c.due_at).limit(bindparam("most")))))
+    .values(leased_to=bindparam("holder"), leased_until=bindparam("until"))
+    .returning(connections.c.id, connections.c.user_id)
+)
+
+
+def _first_due(*, bulk: bool) -> Select[float]:
+    lane = (deliveries.c.connection_id == bindparam("id"), deliveries.c.bulk == bulk)
+    return select(func.min(deliveries.c.due_at)).where(*lane, deliveries.c.due_at.is_not(None))
+
+
+_WORK = select(
+    _first_due(bulk=False).scalar_subquery(),
+    _first_due(bulk=True).scalar_subquery(),
+    select(sends.c.id).where(sends.c.connection_id == bindparam("id"), sends.c.state == "running").exists(),
+    connections.c.bulk_at,
+    connections.c.pull_due_at,
+).where(connections.c.id == bindparam("id"))
+_CHANGE = update(connections).where(connections.c.id == bindparam("connection_id"))
+
+
+def next_due(tx: Transaction) -> float | None:
+    """When the next connection can be claimed. Long in the past, it means that no worker is running."""
+    due: float | None = tx.scalar(_NEXT_DUE)
+    return due
+
+
+def claim(tx: Transaction, holder: str, most: int) -> list[tuple[int, int]]:
+    """Take the connections that have waited longest, as pairs of connection and user id."""
+    now = time.time()
+    claimed = tx.execute(_CLAIM, {"now": now, "most": most, "holder": holder, "until": now + LENGTH})
+    return [(row.id, row.user_id) for row in claimed]
+
+
+def renew(tx: Transaction, held: Collection[tuple[int, str]]) -> None:
+    """Extend the leases of these pairs of connection and holder."""
+    mine = select(connections.c.id).where(
+        connections.c.id.in_({number for number, _ in held}),
+        connections.c.leased_to.in_({holder for _, holder in held}),
+    )
+    tx.execute(
+        update(connections)
+        .where(connections.c.id.in_(_locked(mine)))
+        .values(leased_until=time.time() + LENGTH)
+    )
+
+
+def release(tx: Transaction, connection_id: int) -> None:
+    """Needs the user's lock, so that work added at this moment is not missed."""
+    click, bulk, sending, bulk_at, pull = tx.execute(_WORK, {"id": connection_id}).one()
+    times = [click, pull, bulk and max(bulk, bulk_at), bulk_at if sending else None]
+    due = min((moment for moment in times if moment is not None), default=None)
+    due_at = None if due is None else max(due, time.time())
+    tx.execute(
+        _CHANGE, {"connection_id": connection_id, "leased_to": None, "leased_until": 0, "due_at": due_at}
+    )

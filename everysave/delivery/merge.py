@@ -1,0 +1,124 @@
+"""The rules by which the library and a copy take each other's changes. docs/sync.md states them for users.
+
+Each side is compared with what it held when they last met, so only what changed moves, and nothing echoes.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from everysave import text
+from everysave.links import Field, Link, tag_key, unique_tags, without_tags
+from everysave.services.kit import Change, Copy, Service
+
+_FLAGS: tuple[Field, ...] = ("archived", "starred")
+
+
+def plain(link: Link) -> Link:
+    return Link.from_dict(link.to_dict())
+
+
+def unsent(sent: Sequence[Link], link: Link) -> set[Field]:
+    return {name for base in sent for name in base.differences(link)}
+
+
+def baseline(service: Service, link: Link, copy: Copy, *, ours: bool) -> Link:
+    """The part of `link` that a new copy already shows. The rest is then an edit like any other.
+
+    A copy that was there before keeps its title and its archive state.
+    """
+    fitted, held = service.fit(link), {tag_key(tag) for tag in copy.tags}
+    return replace(
+        link,
+        title=link.title if copy.title == fitted.title or (copy.title and not ours) else "",
+        note="" if _apart_from(fitted.note, copy.note) and _apart_from(link.note, copy.note) else link.note,
+        tags=tuple(tag for tag in link.tags if tag_key(service.fit_tag(tag)) in held),
+        archived=copy.archived if ours else link.archived,
+        starred=link.starred and copy.starred,
+    )
+
+
+def outgoing(
+    service: Service, sent: Sequence[Link], link: Link, copy: Copy, *, ours: bool, sure: bool
+) -> Change:
+    """What to do to a copy. Unless it is `sure` to be current, even what it seems to have is sent."""
+    fields = unsent(sent, link).intersection(service.edits)
+    fitted = service.fit(link)
+    values: dict[str, Any] = {name: getattr(link, name) for name in _FLAGS if name in fields}
+    # A first title, fetched or filled in later, does not replace one that the user had there.
+    if "title" in fields and link.title and (ours or not copy.title or any(base.title for base in sent)):
+        values["title"] = fitted.title
+    added: tuple[str, ...] = ()
+    removed: tuple[str, ...] = ()
+    if "tags" in fields:
+        had = [service.fit_tags(base.tags) for base in sent]
+        added = unique_tags(tag for tags in had for tag in without_tags(fitted.tags, tags))
+        removed = without_tags(unique_tags(tag for tags in had for tag in tags), service.fit_tags(link.tags))
+        if sure:
+            added = without_tags(added, copy.tags)
+            removed = without_tags(removed, without_tags(removed, copy.tags))
+        if added or removed:
+            values["tags"] = unique_tags((*without_tags(copy.tags, removed), *added))[: service.limits.tags]
+    after = replace(plain(copy), **values)
+    if "note" in fields:
+        theirs = _apart_from(copy.note, link.note, *(base.note for base in sent))
+        both = service.fit_note(replace(after, note=_join(theirs, link.note)))
+        values["note"] = both if both.startswith(theirs) else theirs  # Only our part may be cut.
+        after = replace(after, note=values["note"])
+    written = after.differences(copy) if sure else {name for name in fields if name in values}
+    return Change(copy, after, frozenset(written), added, removed)
+
+
+def incoming(
+    service: Service, sent: Sequence[Link], link: Link, seen: Link, copy: Copy, default_tags: Iterable[str]
+) -> Link:
+    """The library's link with the service's changes since `seen`. An edit that is yet to be sent wins."""
+    changed = seen.differences(copy).intersection(service.holds) - copy.unknown
+    waiting = unsent(sent, link)
+    values: dict[str, Any] = {name: getattr(copy, name) for name in _FLAGS if name in changed - waiting}
+    # Where a title cannot be set, the service's is its own idea, and never replaces the user's.
+    renamed = seen.title and "title" in service.edits and "title" not in waiting
+    if "title" in changed and copy.title and (renamed or not link.title):
+        values["title"] = copy.title
+    if "note" in changed and copy.note:
+        if link.note == seen.note:
+            values["note"] = copy.note
+        else:
+            kept = (
+                link.note if "note" in waiting else _apart_from(link.note, _apart_from(seen.note, copy.note))
+            )
+            values["note"] = _join(
+                kept, _apart_from(copy.note, link.note, seen.note, *(b.note for b in sent))
+            )
+    if "tags" in changed:
+        ours = service.fit_tags([*default_tags, *link.tags, *(tag for base in sent for tag in base.tags)])
+        dropped = {tag_key(tag) for tag in without_tags(seen.tags, copy.tags)}
+        fresh = {tag for base in sent for tag in without_tags(link.tags, base.tags)}
+        kept_tags = (tag for tag in link.tags if tag in fresh or tag_key(service.fit_tag(tag)) not in dropped)
+        values["tags"] = unique_tags((*kept_tags, *without_tags(copy.tags, (*seen.tags, *ours))))
+    return replace(link, **values)
+
+
+def rebased(base: Link, before: Link, after: Link, fields: Collection[Field]) -> Link:
+    """Count a change to the library as sent already, so that it goes nowhere."""
+    values: dict[str, Any] = {f: getattr(after, f) for f in fields if getattr(base, f) == getattr(before, f)}
+    if "tags" in fields and "tags" not in values:
+        kept = without_tags(base.tags, without_tags(before.tags, after.tags))
+        values["tags"] = unique_tags((*kept, *without_tags(after.tags, before.tags)))
+    return replace(base, **values)
+
+
+def _apart_from(note: str, *others: str) -> str:
+    """The paragraphs of a note that none of the others has, whole or shortened."""
+    known = {text.one_line(part) for other in others for part in (other, *other.split("\n\n"))}
+
+    def is_known(paragraph: str) -> bool:
+        line = text.one_line(paragraph)
+        cut = line.endswith(text.ELLIPSIS) and any(other.startswith(line[:-1]) for other in known)
+        return bool(line) and (line in known or cut)
+
+    return "\n\n".join(part for part in note.split("\n\n") if not is_known(part)).strip()
+
+
+def _join(*notes: str) -> str:
+    return "\n\n".join(filter(None, notes))

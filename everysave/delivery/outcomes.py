@@ -1,0 +1,117 @@
+"""Writes down how a call to a service ended, and when to try next."""
+
+import logging
+import random
+import time
+from typing import Any
+
+from sqlalchemy import bindparam, delete, select, update
+
+from everysave.connections.store import Connection
+from everysave.delivery import queue
+from everysave.delivery.record import Record
+from everysave.net.failures import CredentialsRefused, Failure, Gone, RateLimited, TryLater
+from everysave.store.database import Transaction, ring
+from everysave.store.tables import connections, contents, deliveries
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY = 4.0
+LONGEST_RETRY = 3600.0
+
+_ROW = select(deliveries.c.version, deliveries.c.save_id, deliveries.c.bulk).where(
+    deliveries.c.id == bindparam("id")
+)
+_CHANGE = update(deliveries).where(deliveries.c.id == bindparam("delivery_id"))
+
+
+def backoff(attempts: int) -> float:
+    return float(min(FIRST_RETRY * 2 ** min(attempts - 1, 20), LONGEST_RETRY) * random.uniform(0.5, 1))
+
+
+def remember(tx: Transaction, record: Record, **more: Any) -> bool:
+    """Store what is known of the copy. False if its row has gone."""
+    return bool(tx.execute(_CHANGE, {"delivery_id": record.id, **record.knowledge(), **more}).rowcount)
+
+
+def of_delivery(tx: Transaction, connection: Connection, record: Record, failure: Failure | None) -> None:
+    of_connection(tx, connection, failure, record.attempts)
+    row = tx.execute(_ROW, {"id": record.id}).first()
+    if row is None:
+        return
+    if not row.bulk:
+        ring(tx, "answers")
+    if row.save_id != record.save_id:  # It was deleted during the call, and the row has its orders.
+        remember(tx, record)
+        return
+    if failure:
+        log.warning("Delivery %s to %s: %s", record.id, connection.service, failure.message)
+    else:
+        log.info("Delivery %s to %s: done", record.id, connection.service)
+    values = _verdict(record, failure)
+    if row.version != record.version and not isinstance(failure, TryLater | Gone):  # Edited during the call.
+        values = {"attempts": 0}
+    remember(tx, record, **values)
+    if connection.kind.takes_html:
+        queue.drop_spent_html(tx, contents.c.save_id == record.save_id)
+
+
+def _verdict(record: Record, failure: Failure | None) -> dict[str, Any]:
+    ended = {"answered": True, "due_at": None, "attempts": 0, "error": None}
+    match failure:
+        case None:
+            return ended | {"state": "delivered"}
+        case Gone():
+            return ended | {"state": "removed"}
+        case CredentialsRefused():
+            return {"answered": True}
+        case RateLimited():  # The connection waits, and this keeps its place in the queue.
+            return {"answered": True, "attempts": record.attempts + 1, "error": failure.message}
+        case TryLater():
+            later = time.time() + backoff(record.attempts + 1)
+            return {
+                "answered": True,
+                "attempts": record.attempts + 1,
+                "error": failure.message,
+                "due_at": later,
+            }
+    return ended | {"state": "failed", "error": failure.message}
+
+
+def erased(tx: Transaction, connection: Connection, record: Record) -> None:
+    of_connection(tx, connection, None, 0)
+    tx.execute(delete(deliveries).where(deliveries.c.id == record.id))
+    log.info("Delivery %s to %s: erased", record.id, connection.service)
+
+
+def of_connection(tx: Transaction, connection: Connection, failure: Failure | None, attempts: int) -> None:
+    """What one call says about the whole connection. It says nothing once that has been linked again."""
+    now, values = time.time(), dict[str, Any]()
+    if isinstance(failure, CredentialsRefused):
+        values = {"state": "refused", "error": failure.message}
+        ring(tx, "answers")
+    elif isinstance(failure, RateLimited):
+        wait = max(backoff(attempts + 1), 2 * connection.kind.pace) if failure.wait is None else failure.wait
+        values = {"error": failure.message, "ready_at": now + min(max(wait, 1), 86_400)}
+    elif isinstance(failure, TryLater):
+        # A link that keeps failing while others go through is no outage, and must not hold them back.
+        if connection.failures or attempts < 3:
+            failures = connection.failures + 1
+            values = {"error": failure.message, "failures": failures, "bulk_at": now + backoff(failures)}
+    elif connection.failures or connection.error:
+        values = {"error": None, "failures": 0, "bulk_at": 0}
+        hasten(tx, connection.id)
+    if values:
+        same = (connections.c.id == connection.id, connections.c.generation == connection.generation)
+        tx.execute(update(connections).where(*same).values(values))
+
+
+def hasten(tx: Transaction, connection_id: int) -> None:
+    """The service is back, so nothing need sit out the rest of its back-off."""
+    now = time.time()
+    later = (
+        deliveries.c.connection_id == connection_id,
+        deliveries.c.bulk.in_((True, False)),
+        deliveries.c.due_at > now,
+    )
+    tx.execute(update(deliveries).where(*later).values(due_at=now))

@@ -1,0 +1,201 @@
+"""Puts work in the `deliveries` table. Every function here runs inside the user's write transaction."""
+
+import time
+from collections.abc import Callable, Collection
+from typing import Any, Literal
+
+from sqlalchemy import (
+    ColumnElement,
+    Select,
+    Text,
+    and_,
+    bindparam,
+    cast,
+    delete,
+    exists,
+    insert,
+    select,
+    tuple_,
+    update,
+)
+
+from everysave import services
+from everysave.delivery import merge
+from everysave.errors import Invalid
+from everysave.links import Field, Link
+from everysave.store.database import Transaction, ring, upsert
+from everysave.store.tables import connections, contents, deliveries
+
+Erase = Literal["any", "ours"]  # "ours" spares a copy that was at the service before we sent it.
+
+TRIED = cast(deliveries.c.sent, Text) != "[]"
+_CONNECTIONS = select(connections.c.id, connections.c.service, connections.c.api).where(
+    connections.c.user_id == bindparam("user_id")
+)
+_COPIES = (
+    select(
+        deliveries.c.id,
+        deliveries.c.connection_id,
+        deliveries.c.state,
+        connections.c.service,
+        connections.c.api,
+    )
+    .join_from(deliveries, connections)
+    .where(deliveries.c.save_id == bindparam("save_id"), deliveries.c.state != "removed")
+)
+_INSERT = insert(deliveries)
+_WAKE = (
+    update(connections)
+    .where(connections.c.id.in_(bindparam("ids", expanding=True)))
+    .where(connections.c.due_at.is_(None) | (connections.c.due_at > bindparam("now")))
+    .values(due_at=bindparam("now"))
+)
+_FROM_SCRATCH: dict[str, Any] = {
+    "remote_id": None,
+    "origin": None,
+    "sent": [],
+    "seen": None,
+    "arrived": False,
+}
+
+
+def targets(tx: Transaction, user_id: int, chosen: Collection[str | int] | None = None) -> list[int]:
+    """The user's connections that take links: all of them, or those chosen by service name or by id."""
+    able = [row for row in tx.execute(_CONNECTIONS, {"user_id": user_id}) if _kind(row).can("create")]
+    if chosen is None:
+        return [row.id for row in able]
+    names = {str(name).strip().lower() for name in chosen}
+    if unknown := names - {name for row in able for name in (row.service, str(row.id))}:
+        linked = ", ".join(sorted({row.service for row in able})) or "none"
+        raise Invalid(
+            "not_linked", f"“{min(unknown)[:40]}” is not a service that you save to. Yours: {linked}."
+        )
+    return [row.id for row in able if names & {row.service, str(row.id)}]
+
+
+def _kind(row: Any) -> type[services.Service]:
+    return services.named(row.service, row.api)
+
+
+def wake(tx: Transaction, connection_ids: Collection[int]) -> None:
+    if connection_ids:
+        tx.execute(_WAKE, {"ids": list(connection_ids), "now": time.time()})
+        ring(tx, "work")
+
+
+def add(tx: Transaction, save_ids: Collection[int], to: Collection[int], *, bulk: bool, **more: Any) -> None:
+    """Queue saves that these connections have no row for."""
+    if save_ids and to:
+        tx.execute(_INSERT, _rows(save_ids, to, bulk=bulk, **more))
+        wake(tx, to)
+
+
+def add_again(tx: Transaction, save_ids: Collection[int], to: Collection[int], *, bulk: bool) -> None:
+    """Queue saves that may have a row already. A click also retries whatever has not arrived."""
+    if save_ids and to:
+        tx.execute(upsert(tx, deliveries).on_conflict_do_nothing(), _rows(save_ids, to, bulk=bulk))
+        if not bulk:
+            retry(tx, deliveries.c.save_id.in_(save_ids), deliveries.c.connection_id.in_(to))
+        wake(tx, to)
+
+
+def _rows(save_ids: Collection[int], to: Collection[int], **values: Any) -> list[dict[str, Any]]:
+    now = time.time()
+    values |= {"state": "pending", "due_at": now, "created_at": now}
+    return [values | {"save_id": save_id, "connection_id": target} for save_id in save_ids for target in to]
+
+
+def retry(tx: Transaction, *which: ColumnElement[bool], bulk: bool = False) -> None:
+    """Try now. A copy that was deleted at the service is made anew."""
+    removed = update(deliveries).where(*which, deliveries.c.state == "removed")
+    tx.execute(removed.values(created_at=time.time(), **_FROM_SCRATCH))
+    unfinished = deliveries.c.state.in_(("pending", "failed", "removed"))
+    _make_due(tx, *which, unfinished, bulk=bulk, attempts=0)
+
+
+def follow(
+    tx: Transaction, save_id: int, fields: Collection[Field], *, bulk: bool, but: int | None = None
+) -> None:
+    """After an edit, queue each copy whose service can express it."""
+    if not fields:
+        return
+    behind = [
+        row.id
+        for row in tx.execute(_COPIES, {"save_id": save_id})
+        if row.connection_id != but and (row.state == "pending" or any(f in _kind(row).edits for f in fields))
+    ]
+    if behind:
+        _make_due(tx, deliveries.c.id.in_(behind), bulk=bulk, version=deliveries.c.version + 1)
+
+
+def count_as_sent(
+    tx: Transaction,
+    save_id: int,
+    before: Link,
+    after: Link,
+    fields: Collection[Field],
+    *which: ColumnElement[bool],
+) -> None:
+    """After a change that is to stay in the library: see that no later delivery takes it along."""
+    copies = (deliveries.c.save_id == save_id, deliveries.c.remote_id.is_not(None), *which)
+    for row in tx.execute(select(deliveries.c.id, deliveries.c.sent).where(*copies)).all() if fields else ():
+        sent = [merge.rebased(Link.from_dict(base), before, after, fields).to_dict() for base in row.sent]
+        tx.execute(update(deliveries).where(deliveries.c.id == row.id).values(sent=sent))
+
+
+def _make_due(tx: Transaction, *which: ColumnElement[bool], bulk: bool, **more: Any) -> None:
+    # A click that is still waiting stays a click, even if bulk work touches it.
+    lane = deliveries.c.bulk | (deliveries.c.state != "pending") if bulk else False
+    due = update(deliveries).where(*which)
+    due = due.values(state="pending", due_at=time.time(), bulk=lane, answered=False, error=None, **more)
+    wake(tx, set(tx.scalars(due.returning(deliveries.c.connection_id))))
+
+
+def forget(
+    tx: Transaction, save_ids: Collection[int], erase: Erase | None, *which: ColumnElement[bool]
+) -> None:
+    """Part saves from their copies: erase those, or remember them, so that no pull brings them back."""
+    theirs = and_(deliveries.c.save_id.in_(save_ids), *which)
+    never_sent = deliveries.c.remote_id.is_(None) & ~TRIED
+    tx.execute(delete(deliveries).where(theirs, never_sent | (deliveries.c.state == "removed")))
+    tx.execute(
+        update(deliveries).where(theirs).values(state="forgotten", due_at=None, error=None, send_id=None)
+    )
+    if erase:
+        able = deliveries.c.connection_id.in_(_connections_that(lambda kind: kind.can("delete")))
+        _make_due(tx, theirs, able, bulk=len(save_ids) > 1, erase=erase, attempts=0)
+    tx.execute(update(deliveries).where(theirs).values(save_id=None))
+
+
+def choose(tx: Transaction, user_id: int, save_id: int, chosen: Collection[str | int]) -> None:
+    """Have the save at these services alone. From the others, only a copy that we made is taken back."""
+    wanted = targets(tx, user_id, chosen)
+    forget(tx, [save_id], "ours", deliveries.c.connection_id.in_(set(targets(tx, user_id)) - set(wanted)))
+    add_again(tx, [save_id], wanted, bulk=False)
+    drop_spent_html(tx, contents.c.save_id == save_id)
+
+
+def retry_failed(tx: Transaction, connection_id: int) -> None:
+    retry(tx, deliveries.c.connection_id == connection_id, deliveries.c.state == "failed", bulk=True)
+
+
+def attach_html(tx: Transaction, save_id: int, html: str) -> None:
+    """Hold a page's HTML for the services that take it and have yet to get the link."""
+    held = upsert(tx, contents).values(save_id=save_id, html=html)
+    tx.execute(held.on_conflict_do_update(index_elements=["save_id"], set_={"html": html}))
+    drop_spent_html(tx, contents.c.save_id == save_id)
+
+
+def drop_spent_html(tx: Transaction, *which: ColumnElement[bool]) -> None:
+    waiting = exists().where(
+        deliveries.c.save_id == contents.c.save_id,
+        deliveries.c.state == "pending",
+        deliveries.c.remote_id.is_(None),
+        deliveries.c.connection_id.in_(_connections_that(lambda kind: kind.takes_html)),
+    )
+    tx.execute(delete(contents).where(*which, ~waiting))
+
+
+def _connections_that(suits: Callable[[type[services.Service]], bool]) -> Select[int]:
+    apis = [(kind.name, kind.api) for kind in services.catalogue() if suits(kind)]
+    return select(connections.c.id).where(tuple_(connections.c.service, connections.c.api).in_(apis))

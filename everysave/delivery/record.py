@@ -1,0 +1,60 @@
+"""What is known about one copy at one service."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+from everysave.delivery.queue import Erase
+from everysave.links import Link
+from everysave.services.kit import Copy
+from everysave.store.database import AnyRow
+
+Origin = Literal["ours", "found", "pulled"]
+_MOST_TRIES = 20
+
+
+@dataclass
+class Record:
+    """A row of `deliveries`.
+
+    `sent` starts with the library's values as they were when the copy was last up to date. Each try since is
+    added before it is made, as any of them may have arrived. `seen` is the service's values as last known.
+    """
+
+    id: int
+    save_id: int | None
+    state: str
+    created_at: float
+    version: int = 0
+    attempts: int = 0
+    bulk: bool = False
+    arrived: bool = False
+    erase: Erase | None = None
+    remote_id: str | None = None
+    origin: Origin | None = None
+    sent: list[Link] = field(default_factory=list)
+    seen: Link | None = None
+
+    @classmethod
+    def from_row(cls, row: AnyRow) -> Self:
+        values = {name: getattr(row, name) for name in cls.__dataclass_fields__}
+        values["sent"] = [Link.from_dict(link) for link in row.sent]
+        values["seen"] = row.seen and Link.from_dict(row.seen)
+        return cls(**values)
+
+    def knowledge(self) -> dict[str, Any]:
+        """The columns that only the holder of the connection's lease learns."""
+        return {
+            "remote_id": self.remote_id,
+            "origin": self.origin,
+            "arrived": self.arrived,
+            "sent": [link.to_dict() for link in self.sent],
+            "seen": self.seen and self.seen.to_dict(),
+        }
+
+    def note_try(self, link: Link) -> None:
+        if link not in self.sent:
+            self.sent = [*self.sent[: _MOST_TRIES - 1], link]
+
+    def known_copy(self) -> Copy:
+        assert self.seen is not None and self.remote_id is not None  # noqa: PT018
+        return Copy.from_dict(self.seen.to_dict(), id=self.remote_id)

@@ -1,0 +1,137 @@
+"""Sends much of the library to one service.
+
+A send is only a query and a cursor. Its links become deliveries one at a time, whenever the connection has
+nothing else to do, so starting, pausing and cancelling cost the same for ten links as for 100,000.
+"""
+
+import time
+from dataclasses import asdict, dataclass, replace
+from typing import Literal
+
+from sqlalchemy import ColumnElement, delete, exists, func, insert, select, update
+
+from everysave.connections import store
+from everysave.connections.store import Connection
+from everysave.delivery import queue
+from everysave.errors import Conflict, Invalid, NotFound
+from everysave.library import search
+from everysave.library.search import Query
+from everysave.store.database import AnyRow, Database, Transaction
+from everysave.store.tables import connections, deliveries, saves, sends
+
+State = Literal["running", "paused", "cancelled", "done"]
+
+
+@dataclass(frozen=True)
+class Send:
+    id: int
+    connection: int
+    state: State
+    total: int
+    delivered: int
+    failed: int
+
+    @property
+    def remaining(self) -> int:
+        return max(self.total - self.delivered - self.failed, 0)
+
+
+@dataclass(frozen=True)
+class Plan:
+    links: int
+    seconds: float
+
+
+def _lacking(connection_id: int) -> ColumnElement[bool]:
+    """Skips what is there, on its way, or was deleted there. What the service refused gets another try."""
+    row = (deliveries.c.save_id == saves.c.id, deliveries.c.connection_id == connection_id)
+    return ~exists().where(*row, (deliveries.c.state != "failed") | deliveries.c.arrived)
+
+
+def plan(tx: Transaction, connection: Connection, query: Query) -> Plan:
+    if not connection.kind.can("create"):
+        raise Invalid("source_only", f"{connection.label} cannot take links.")
+    count = search.count(tx, connection.user_id, query, _lacking(connection.id))
+    return Plan(count, count * connection.kind.seconds_per_link)
+
+
+def start(db: Database, user_id: int, connection_id: int, query: Query) -> int:
+    with db.read() as tx:  # Counting is too slow to do while holding the write lock.
+        values = {
+            "connection_id": connection_id,
+            "query": asdict(replace(query, oldest_first=True)),  # Services that keep no dates keep the order.
+            "last_save_id": tx.scalar(select(func.max(saves.c.id))) or 0,
+            "total": plan(tx, store.get(tx, user_id, connection_id), query).links,
+            "state": "running",
+            "created_at": time.time(),
+        }
+    with db.write(user_id) as tx:
+        queue.wake(tx, [store.get(tx, user_id, connection_id).id])
+        return int(tx.execute(insert(sends).values(values).returning(sends.c.id)).scalar_one())
+
+
+def feed(tx: Transaction, connection: Connection) -> bool:
+    """Queue the next link of the connection's oldest running send. False when there is none."""
+    running = select(sends).where(sends.c.connection_id == connection.id, sends.c.state == "running")
+    for send in tx.execute(running.order_by(sends.c.id)).all():
+        query = Query(**send.query)
+        wanted = (_lacking(connection.id), saves.c.id + 0 <= send.last_save_id)
+        found, _ = search.page(tx, connection.user_id, query, send.cursor, 1, *wanted)
+        this = update(sends).where(sends.c.id == send.id)
+        if not found:
+            tx.execute(this.values(state="queued"))
+            continue
+        row = (deliveries.c.save_id == found[0].id, deliveries.c.connection_id == connection.id)
+        if tx.execute(update(deliveries).where(*row).values(send_id=send.id)).rowcount:
+            queue.retry(tx, *row, bulk=True)
+        else:
+            queue.add(tx, [found[0].id], [connection.id], bulk=True, send_id=send.id)
+        tx.execute(this.values(cursor=search.cursor_after(found[0])))
+        return True
+    return False
+
+
+def of_user(tx: Transaction, user_id: int, *which: ColumnElement[bool]) -> list[Send]:
+    mine = select(sends).join(connections).where(connections.c.user_id == user_id, *which)
+    return [_progress(tx, row) for row in tx.execute(mine.order_by(sends.c.id.desc()).limit(20)).all()]
+
+
+def get(tx: Transaction, user_id: int, send_id: int) -> Send:
+    for send in of_user(tx, user_id, sends.c.id == send_id):
+        return send
+    raise NotFound("send")
+
+
+def _progress(tx: Transaction, row: AnyRow) -> Send:
+    facts = (deliveries.c.arrived, deliveries.c.state)
+    counted = tx.execute(
+        select(*facts, func.count()).where(deliveries.c.send_id == row.id).group_by(*facts)
+    ).all()
+    delivered = sum(count for arrived, _, count in counted if arrived)
+    failed, pending = (
+        sum(n for arrived, state, n in counted if state == s and not arrived) for s in ("failed", "pending")
+    )
+    if row.state != "queued":
+        return Send(
+            row.id, row.connection_id, row.state, max(row.total, delivered + failed), delivered, failed
+        )
+    total = delivered + failed + pending
+    return Send(row.id, row.connection_id, "running" if pending else "done", total, delivered, failed)
+
+
+def steer(
+    tx: Transaction, user_id: int, send_id: int, state: Literal["running", "paused", "cancelled"]
+) -> None:
+    send = get(tx, user_id, send_id)
+    if send.state in ("done", "cancelled"):
+        raise Conflict("send_ended", "That send has ended.")
+    tx.execute(update(sends).where(sends.c.id == send_id).values(state=state))
+    waiting = (deliveries.c.send_id == send_id, deliveries.c.state == "pending", deliveries.c.bulk)
+    if state == "running":
+        queue.retry(tx, *waiting, bulk=True)
+        queue.wake(tx, [send.connection])
+    elif state == "paused":
+        tx.execute(update(deliveries).where(*waiting).values(due_at=None))
+    else:  # A link that may have arrived is seen through, so that its copy is known.
+        tx.execute(delete(deliveries).where(*waiting, ~queue.TRIED))
+        queue.retry(tx, *waiting, bulk=True)

@@ -1,0 +1,74 @@
+"""Brings a file's links into a library. It only ever adds, so it can be stopped and run again."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import IO
+
+from everysave.formats.reading import Reading
+from everysave.formats.rows import Hints, Remark
+from everysave.library import saves
+from everysave.links import Link
+from everysave.store.database import Database
+
+_AT_ONCE = 250  # Links to a transaction. A click waits for one at most.
+_MOST_REMARKS = 200
+
+
+@dataclass
+class Report:
+    added: int = 0
+    updated: int = 0
+    known: int = 0
+    skipped: int = 0
+    remarks: list[str] = field(default_factory=list)
+    more_remarks: int = 0
+    progress: float = 0
+    error: str | None = None
+
+    def note(self, remark: Remark) -> None:
+        self.skipped += remark.skipped
+        if len(self.remarks) < _MOST_REMARKS:
+            self.remarks.append(
+                f"{'Skipped' if remark.skipped else 'Note on'} {remark.place}: {remark.reason}"
+            )
+        else:
+            self.more_remarks += 1
+
+    @property
+    def summary(self) -> str:
+        counts = f"{self.added:,} added, {self.updated:,} updated, {self.known:,} already there"
+        return f"{counts}, {self.skipped:,} skipped"
+
+
+def run(
+    db: Database,
+    user_id: int,
+    file: IO[bytes],
+    hints: Hints,
+    report: Report,
+    on_progress: Callable[[], object],
+    to: Collection[int] = (),
+) -> None:
+    """Fills in `report` as it goes, so that it is true even if the file turns out to be broken."""
+    reading = Reading(file, hints)
+    batch: list[Link] = []
+
+    def flush() -> None:
+        if batch:
+            with db.write(user_id) as tx:
+                outcomes = saves.keep(tx, user_id, batch, to=to, bulk=True, quietly=True)
+            report.added += (added := sum(kept.is_new for kept in outcomes))
+            report.updated += (updated := sum(kept.changed for kept in outcomes))
+            report.known += len(batch) - added - updated
+            batch.clear()
+        report.progress = reading.progress
+        on_progress()
+
+    for count, row in enumerate(reading.rows(), 1):
+        if isinstance(row, Remark):
+            report.note(row)
+        else:
+            batch.append(row.link)
+        if count % _AT_ONCE == 0:
+            flush()
+    flush()

@@ -1,0 +1,155 @@
+"""Keeping, editing and removing saves. Pages, the API, imports and pulls all come through here.
+
+Each function works inside the caller's `db.write(user_id)`, so a save commits together with its deliveries.
+"""
+
+import time
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sqlalchemy import bindparam, delete, insert, select, update
+
+from everysave import addresses, links
+from everysave.delivery import queue
+from everysave.delivery.queue import Erase
+from everysave.errors import NotFound
+from everysave.library import terms
+from everysave.links import Link
+from everysave.store.database import AnyRow, Transaction, ring
+from everysave.store.tables import saves
+
+_TITLE_DELAY = 1  # Leaves the first moment after a click to the deliveries.
+
+
+@dataclass(frozen=True, slots=True)
+class Save(Link):
+    saved_at: int = 0
+    id: int = 0
+    user_id: int = 0
+
+    @classmethod
+    def from_row(cls, row: AnyRow) -> "Save":
+        url, title, note, tags, *rest = row[: len(COLUMNS)]
+        return cls(url, title, note, tuple(tags), *rest)
+
+
+@dataclass(frozen=True, slots=True)
+class Kept:
+    save: Save
+    is_new: bool
+    changed: bool
+    has_deliveries: bool  # False only when that is certain.
+
+
+COLUMNS = [saves.c[name] for name in Save.__dataclass_fields__]
+_MINE = select(*COLUMNS, saves.c.identity).where(saves.c.user_id == bindparam("user_id"))
+_BY_IDENTITY = _MINE.where(saves.c.identity == bindparam("identity"))
+_BY_IDENTITIES = _MINE.where(saves.c.identity.in_(bindparam("identities", expanding=True)))
+_INSERT = insert(saves).returning(saves.c.identity, saves.c.id)
+_UPDATE = update(saves).where(saves.c.id == bindparam("save_id"))
+
+
+def keep(
+    tx: Transaction,
+    user_id: int,
+    given: Sequence[Link],
+    *,
+    to: Collection[int] = (),
+    bulk: bool = False,
+    quietly: bool = False,
+    fetch_titles: bool = False,
+) -> list[Kept]:
+    """Save links that have been `links.checked`, and queue them for the connections in `to`.
+
+    A link that is known is combined with its save, and its copies follow unless `quietly`. Bulk work yields
+    to clicks, and unlike a click does not put back a copy that was deleted at a service.
+    """
+    identities = [addresses.identity(link.url) for link in given]
+    known = _known(tx, user_id, identities)
+    merged: dict[str, Link] = dict(known)
+    for identity, link in zip(identities, given, strict=True):
+        if identity in merged:
+            link = links.combine(merged[identity], link)
+            link = links.within_limits(link) if bulk else replace(link, tags=links.checked_tags(link.tags))
+        merged[identity] = link
+    new = {identity: link for identity, link in merged.items() if identity not in known}
+    result = _insert(tx, user_id, new, fetch_titles)
+    queue.add(tx, [save.id for save in result.values()], to, bulk=bulk)
+    queue.add_again(tx, [save.id for save in known.values()], to, bulk=bulk)
+    for identity, save in known.items():
+        link = merged[identity]
+        if quietly:
+            queue.count_as_sent(tx, save.id, save, link, save.differences(link))
+        result[identity] = overwrite(tx, save, link) if quietly else edit(tx, save, link, bulk=bulk)
+    outcomes = []
+    for identity in identities:
+        save, was = result[identity], known.pop(identity, None)
+        is_new = new.pop(identity, None) is not None
+        outcomes.append(Kept(save, is_new, was is not None and was != save, bool(to) or not is_new))
+    return outcomes
+
+
+def _known(tx: Transaction, user_id: int, identities: list[str]) -> dict[str, Save]:
+    if len(identities) == 1:
+        rows = tx.execute(_BY_IDENTITY, {"user_id": user_id, "identity": identities[0]})
+    else:
+        rows = tx.execute(_BY_IDENTITIES, {"user_id": user_id, "identities": identities})
+    return {row.identity: Save.from_row(row) for row in rows}
+
+
+def _insert(tx: Transaction, user_id: int, new: Mapping[str, Link], fetch_titles: bool) -> dict[str, Save]:
+    if not new:
+        return {}
+    now = time.time()
+    rows: list[dict[str, Any]] = [
+        link.to_dict()
+        | {
+            "user_id": user_id,
+            "identity": identity,
+            "terms": terms.of_save(user_id, link),
+            "saved_at": link.saved_at or int(now),
+            "title_due_at": now + _TITLE_DELAY if fetch_titles and not link.title else None,
+        }
+        for identity, link in new.items()
+    ]
+    if any(row["title_due_at"] for row in rows):
+        ring(tx, "work")
+    ids = {row.identity: row.id for row in tx.execute(_INSERT, rows)}
+    return {row["identity"]: Save.from_dict(row, id=ids[row["identity"]], user_id=user_id) for row in rows}
+
+
+def find(tx: Transaction, user_id: int, url: str) -> Save | None:
+    return next(iter(_known(tx, user_id, [addresses.identity(url)]).values()), None)
+
+
+def get_many(tx: Transaction, user_id: int, ids: Collection[int]) -> list[Save]:
+    return [Save.from_row(row) for row in tx.execute(_MINE.where(saves.c.id.in_(ids)), {"user_id": user_id})]
+
+
+def get(tx: Transaction, user_id: int, save_id: int) -> Save:
+    for save in get_many(tx, user_id, [save_id]):
+        return save
+    raise NotFound("save")
+
+
+def edit(tx: Transaction, save: Save, link: Link, *, bulk: bool = False) -> Save:
+    """Give the save the link's values, and have the services that hold it follow."""
+    queue.follow(tx, save.id, save.differences(link), bulk=bulk)
+    return overwrite(tx, save, link)
+
+
+def overwrite(tx: Transaction, save: Save, link: Link) -> Save:
+    """Change the library alone. The address and the date never change."""
+    values: dict[str, Any] = {name: getattr(link, name) for name in save.differences(link)}
+    if values:
+        save = replace(save, **values)
+        tx.execute(_UPDATE, {"save_id": save.id, "terms": terms.of_save(save.user_id, save), **values})
+    return save
+
+
+def remove(tx: Transaction, doomed: Sequence[Save], erase: Erase | None = None) -> None:
+    """Delete from the library, and with `erase` from the services too."""
+    ids = [save.id for save in doomed]
+    queue.forget(tx, ids, erase)
+    tx.execute(delete(saves).where(saves.c.id.in_(ids)))

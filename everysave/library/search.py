@@ -1,0 +1,120 @@
+"""Finds saves, a page at a time, on the database's own full-text index."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from sqlalchemy import ColumnElement, Select, cast, column, exists, false, func, select, table, tuple_
+from sqlalchemy.dialects.postgresql import TSQUERY
+
+from everysave import addresses
+from everysave.errors import Invalid
+from everysave.library import terms
+from everysave.library.saves import COLUMNS, Save
+from everysave.store.database import Database, Transaction, is_sqlite
+from everysave.store.tables import deliveries, saves
+
+Status = Literal["unread", "archived", "starred"]
+Condition = ColumnElement[bool]
+
+_ID_BITS = 29  # SQLite's index numbers a row by its date and then its id, so matches come out in order.
+_index = table("saves_index", column("rowid"), column("saves_index"))
+
+
+@dataclass(frozen=True)
+class Query:
+    text: str = ""
+    tags: tuple[str, ...] = ()
+    site: str = ""
+    status: tuple[Status, ...] = ()
+    url: str = ""
+    missing: int | None = None  # A connection that holds no copy.
+    oldest_first: bool = False
+
+
+def page(
+    tx: Transaction, user_id: int, query: Query, cursor: str | None, limit: int, *conditions: Condition
+) -> tuple[list[Save], str | None]:
+    """The saves after the cursor, and the cursor of the next page if there is one."""
+    matching, order = _matching(tx, user_id, query, conditions)
+    if cursor:
+        if not (place := re.fullmatch(r"([0-9]{1,10})-([0-9]{1,9})", cursor)):
+            raise Invalid("bad_cursor", "That is not a cursor that this server gave out.")
+        date, number = map(int, place.groups())
+        here: Any = tuple_(*order) if len(order) > 1 else order[0]
+        after: Any = tuple_(date, number) if len(order) > 1 else (date << _ID_BITS) + number
+        matching = matching.where(here > after if query.oldest_first else here < after)
+    ordered = matching.order_by(*(key.asc() if query.oldest_first else key.desc() for key in order))
+    found = [Save.from_row(row) for row in tx.execute(ordered.limit(limit + 1))]
+    return found[:limit], cursor_after(found[limit - 1]) if len(found) > limit else None
+
+
+def cursor_after(save: Save) -> str:
+    return f"{save.saved_at}-{save.id}"
+
+
+def pages(db: Database, user_id: int, query: Query, size: int = 500) -> Iterator[list[Save]]:
+    """Every match. No connection is held between pages, so the caller may be slow, or write."""
+    cursor = None
+    while True:
+        with db.read() as tx:
+            found, cursor = page(tx, user_id, query, cursor, size)
+        yield found
+        if cursor is None:
+            return
+
+
+def count(tx: Transaction, user_id: int, query: Query, *conditions: Condition) -> int:
+    matching, _ = _matching(tx, user_id, query, conditions)
+    return tx.execute(matching.with_only_columns(func.count(saves.c.id))).scalar_one()
+
+
+def _matching(
+    tx: Transaction, user_id: int, query: Query, conditions: tuple[Condition, ...]
+) -> tuple[Select[Any], list[ColumnElement[Any]]]:
+    matching = select(*COLUMNS).where(*conditions)
+    prefixes = terms.of_query(query.text)
+    exact = [*map(terms.tag, query.tags), *(f"_{status}" for status in query.status)]
+    if query.site:
+        exact.append(terms.site(_host(query.site)))
+    if query.url:
+        matching = matching.where(_is_address(query.url))
+    if query.text.strip() and not prefixes:  # Symbols and emoji are not in the index.
+        sought = query.text.strip()
+        matching = matching.where(
+            saves.c.title.contains(sought, autoescape=True) | saves.c.note.contains(sought, autoescape=True)
+        )
+    if query.missing is not None:
+        copy = (deliveries.c.save_id == saves.c.id, deliveries.c.connection_id == query.missing)
+        matching = matching.where(
+            ~exists().where(*copy, deliveries.c.arrived, deliveries.c.state != "removed")
+        )
+    if (prefixes or exact) and is_sqlite(tx):
+        match = " ".join(
+            [*(f'"{p}"*' for p in prefixes), *(f'"{term}"' for term in (*exact, terms.user(user_id)))]
+        )
+        joined = _index.join(saves, saves.c.id == _index.c.rowid.op("&")(2**_ID_BITS - 1))
+        # The addition keeps SQLite from walking the user's saves in place of the index.
+        mine = saves.c.user_id + 0 == user_id
+        return matching.select_from(joined).where(_index.c.saves_index.op("MATCH")(match), mine), [
+            _index.c.rowid
+        ]
+    if prefixes or exact:
+        match = " & ".join([*(f"'{p}':*" for p in prefixes), *(f"'{term}'" for term in exact)])
+        matching = matching.where(column("lexemes").op("@@")(cast(match, TSQUERY)))
+    return matching.where(saves.c.user_id == user_id), [saves.c.saved_at, saves.c.id]
+
+
+def _host(typed: str) -> str:
+    try:
+        return addresses.site(addresses.clean(typed))
+    except Invalid:
+        return typed.strip().lower()
+
+
+def _is_address(url: str) -> Condition:
+    try:
+        return saves.c.identity == addresses.identity(addresses.clean(url))
+    except Invalid:
+        return false()

@@ -1,0 +1,146 @@
+"""The deliverer: claims whatever is due, and gives each piece a thread, so that none waits for another."""
+
+import logging
+import os
+import secrets
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import TypeVar
+
+from everysave import processes
+from everysave.core import Core, start
+from everysave.delivery import leases
+from everysave.delivery.turn import Turn
+from everysave.library import imports, titles
+from everysave.settings import from_environment
+from everysave.store.database import UNAVAILABLE
+
+log = logging.getLogger("everysave.worker")
+
+Key = TypeVar("Key", bound=Hashable)
+
+_MOST_TURNS = 256
+_MOST_TITLES = 8
+_MOST_IMPORTS = 2
+_GRACE = 25  # Hosts usually allow 30 seconds between SIGTERM and SIGKILL.
+_LOOK_EVERY = 5.0  # Even if no bell rings.
+
+
+class Worker:
+    def __init__(self, core: Core) -> None:
+        self.core = core
+        self._stop = threading.Event()
+        self._bell = core.db.listener("work")
+        self._turns: dict[tuple[int, str], threading.Thread] = {}
+        self._titles: dict[int, threading.Thread] = {}
+        self._imports: dict[int, threading.Thread] = {}
+        self._renew_at = 0.0
+
+    def stop(self) -> None:
+        self._stop.set()
+        self._bell.ring()
+
+    def run(self) -> None:
+        """Work until `stop`, then finish the calls that are in flight."""
+        while not self._stop.is_set() or self._turns or self._imports:
+            rings, wake_at = self._bell.rings, time.time() + _LOOK_EVERY
+            try:
+                if self._turns:
+                    wake_at = self._renew()
+                if not self._stop.is_set():
+                    wake_at = min(wake_at, self._dispatch())
+            except UNAVAILABLE as error:
+                log.error(
+                    "The database is unavailable: %s", str(getattr(error, "orig", error)).splitlines()[0]
+                )
+                wake_at = time.time() + 1
+            self._bell.wait(rings, max(wake_at - time.time(), 0.002))
+
+    def _renew(self) -> float:
+        if self._renew_at <= time.time():
+            with self.core.db.write() as tx:
+                leases.renew(tx, list(self._turns))
+            self._renew_at = time.time() + leases.RENEW_EVERY
+        return self._renew_at
+
+    def _dispatch(self) -> float:
+        """Start what is due, and say when to look again."""
+        lanes = [
+            (leases.next_due, self._start_turns, _MOST_TURNS - len(self._turns)),
+            (titles.next_due, self._start_titles, _MOST_TITLES - len(self._titles)),
+            (imports.next_due, self._start_imports, _MOST_IMPORTS - len(self._imports)),
+        ]
+        wake_at = float("inf")
+        for next_due, begin, room in lanes:
+            with self.core.db.read() as tx:
+                due_at = next_due(tx) if room else None
+            if due_at is not None:
+                wake_at = min(wake_at, due_at)
+                if due_at <= time.time():
+                    begin(room)
+        return wake_at
+
+    def _start_turns(self, room: int) -> None:
+        holder = secrets.token_hex(8)
+        with self.core.db.write() as tx:
+            claimed = leases.claim(tx, holder, room)
+        if not self._turns:
+            self._renew_at = time.time() + leases.RENEW_EVERY
+        for connection_id, user_id in claimed:
+            turn = Turn(self.core, connection_id, user_id, holder, self._stop)
+            self._spawn(self._turns, (connection_id, holder), turn.run)
+
+    def _start_titles(self, room: int) -> None:
+        with self.core.db.write() as tx:
+            claimed = titles.claim(tx, room)
+        for user_id, save_id, url in claimed:
+            self._spawn(self._titles, save_id, partial(titles.fill, self.core, user_id, save_id, url))
+
+    def _start_imports(self, room: int) -> None:
+        with self.core.db.write() as tx:
+            claimed = imports.claim(tx, room)
+        for import_id in claimed:
+            self._spawn(
+                self._imports, import_id, partial(imports.supervise, self.core, import_id, self._stop)
+            )
+
+    def _spawn(self, lane: dict[Key, threading.Thread], key: Key, work: Callable[[], None]) -> None:
+        def run() -> None:
+            try:
+                work()
+            except Exception:
+                log.exception("Work was cut short, and resumes when its lease ends")
+            finally:
+                lane.pop(key, None)
+                self._bell.ring()
+
+        lane[key] = thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+
+
+def work(core: Core, parent: int | None = None) -> None:
+    """Be the deliverer until a signal comes, or until the `parent` process has gone."""
+    worker = Worker(core)
+    thread = threading.Thread(target=worker.run, daemon=True)
+    signalled: list[int] = []  # A handler must take no lock, as it may interrupt the lock's holder.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda received, _: signalled.append(received))
+    thread.start()
+    log.info("Delivering")
+    while thread.is_alive() and not signalled and parent in (None, os.getppid()):
+        thread.join(0.25)
+    if not thread.is_alive():
+        sys.exit("The deliverer failed.")
+    log.info("Finishing the calls in flight")
+    worker.stop()
+    thread.join(_GRACE)
+    core.db.close()
+
+
+if __name__ == "__main__":  # As `everysave serve` starts it, without Flask, which keeps it small.
+    processes.log_to_stderr()
+    work(start(from_environment()), int(sys.argv[1]))
