@@ -1,0 +1,59 @@
+"""The app factory and the command's entry point."""
+
+from flask import Flask
+
+from blueprints import (
+    account,
+    api,
+    auth,
+    connections,
+    context,
+    editing,
+    errors,
+    health,
+    library,
+    linking,
+    pairing,
+    security,
+    share,
+    tools,
+    transfer,
+    wording,
+)
+from blueprints.commands import everysave
+from everysave.core import Core, start
+from everysave.settings import from_environment
+
+
+def create_app(core: Core | None = None) -> Flask:
+    core = core or start(from_environment())
+    app = Flask("blueprints")
+    context.init_app(app, core)
+    security.init_app(app, core)
+    errors.init_app(app)
+    wording.init_app(app)
+    auth.init_app(app)
+    for surface in (
+        api,
+        auth,
+        account,
+        connections,
+        editing,
+        health,
+        library,
+        linking,
+        pairing,
+        share,
+        tools,
+        transfer,
+    ):
+        app.register_blueprint(surface.bp)
+    return app
+
+
+def main() -> None:
+    everysave(obj="app:create_app()", prog_name="everysave")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,124 @@
+"""Declares an API route once, for Flask and for the OpenAPI document alike.
+
+A view's parameters say what it takes: `token` is the caller, `query` and `body` are checked against the
+pydantic models that they are annotated with, and the rest come from the path.
+"""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar, get_type_hints
+
+from flask import Blueprint, Response, request
+from pydantic import BaseModel, ValidationError
+from werkzeug.datastructures import MultiDict
+
+from blueprints.context import core
+from blueprints.errors import Denied
+from everysave.accounts import tokens
+from everysave.accounts.tokens import Scope, Token
+from everysave.errors import Invalid
+
+bp = Blueprint("api", __name__)
+
+View = TypeVar("View", bound=Callable[..., Any])
+Replies = Mapping[int, type[BaseModel] | None]
+
+
+@dataclass(frozen=True)
+class Operation:
+    method: str
+    path: str
+    view: Callable[..., Any]
+    scope: Scope | None
+    replies: Replies
+    query: type[BaseModel] | None
+    body: type[BaseModel] | None
+    extra: Mapping[str, Any]
+
+
+OPERATIONS: list[Operation] = []
+_MAY_BE_EMPTY = ("title", "note", "tags", "folder", "default_tags")
+
+
+def endpoint(
+    method: str,
+    path: str,
+    replies: Replies,
+    *,
+    scope: Scope | None = "full",
+    max_size: int | None = None,
+    **extra: Any,
+) -> Callable[[View], View]:
+    """The view returns its reply's content, alone for the first status in `replies`, or with a status."""
+
+    def register(view: View) -> View:
+        hints = get_type_hints(view)
+        operation = Operation(
+            method, path, view, scope, replies, hints.get("query"), hints.get("body"), extra
+        )
+        OPERATIONS.append(operation)
+
+        def handle(**arguments: Any) -> Response:
+            if scope:
+                arguments["token"] = _caller(scope)
+            if max_size:
+                request.max_content_length = max_size
+            if operation.query:
+                arguments["query"] = _checked(operation.query, _flat(request.args))
+            if operation.body:
+                arguments["body"] = _checked(operation.body, _body())
+            result = view(**arguments)
+            if isinstance(result, Response):
+                return result
+            content, status = result if isinstance(result, tuple) else (result, next(iter(replies)))
+            text = "" if content is None else json.dumps(content, ensure_ascii=False) + "\n"
+            return Response(text, status, content_type="application/json")
+
+        bp.add_url_rule(f"/api{path}", view.__name__, handle, methods=[method])
+        return view
+
+    return register
+
+
+def _caller(scope: Scope) -> Token:
+    kind, _, secret = request.environ.get("HTTP_AUTHORIZATION", "").partition(" ")
+    if kind.lower() != "bearer" or not secret.strip():
+        raise Denied("unauthorized", "Send an API token, as “Authorization: Bearer TOKEN”.")
+    if (token := tokens.recognise(core().db, secret.strip())) is None:
+        raise Denied("unauthorized", "That token is wrong, or has been revoked.")
+    if scope == "full" and token.scope != "full":
+        raise Denied("forbidden", "That token can only save links.")
+    return token
+
+
+def _body() -> Any:
+    if request.mimetype == "multipart/form-data":
+        return _flat(request.form)
+    raw = request.get_data()
+    # `curl -d` calls everything a form, so the content decides.
+    if request.mimetype == "application/x-www-form-urlencoded" and raw.lstrip()[:1] != b"{":
+        return _flat(request.form)
+    try:
+        return json.loads(raw or b"{}")
+    except (ValueError, RecursionError):
+        raise Invalid("invalid_json", "The body is neither valid JSON nor a form.") from None
+
+
+def _flat(given: MultiDict[str, str]) -> dict[str, Any]:
+    """A repeated field is a list. An empty one is absent, unless it is one that can be cleared."""
+    values = {name: found if len(found) > 1 else found[0] for name, found in given.lists()}
+    return {name: value for name, value in values.items() if value or name in _MAY_BE_EMPTY}
+
+
+def _checked(model: type[BaseModel], given: Any) -> BaseModel:
+    if not isinstance(given, dict):
+        raise Invalid("invalid_request", "The body must be a JSON object.")
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:  # Its own text would quote the value, which may be a secret.
+        fault = error.errors()[0]
+        place = ".".join(str(part) for part in fault["loc"] if isinstance(part, int) or part.isidentifier())
+        raise Invalid(
+            "invalid_request", f"“{place}”: {fault['msg'].removeprefix('Value error, ')}."
+        ) from None

@@ -1,0 +1,126 @@
+"""Saves and tags."""
+
+from dataclasses import replace
+from typing import Any
+
+from flask import request
+
+from blueprints.api import schemas
+from blueprints.api.endpoint import endpoint
+from blueprints.context import core
+from blueprints.errors import Oversized
+from blueprints.security import MAX_REQUEST
+from everysave import links
+from everysave.accounts.tokens import Token
+from everysave.delivery import queue, status
+from everysave.errors import Invalid
+from everysave.library import clicks, edits, saves, search, tags
+from everysave.library.exporting import described
+from everysave.library.saves import Kept, Save
+from everysave.links import Link
+from everysave.store.database import Transaction
+
+Json = dict[str, Any]
+_MOST_IN_A_PAGE = 500
+
+
+def _described(tx: Transaction, found: list[Save]) -> list[Json]:
+    statuses = status.of_saves(tx, [save.id for save in found])
+    return [described(save, statuses[save.id]) for save in found]
+
+
+def _visible(token: Token, kept: Kept, given: Link) -> Save:
+    """A save-only token must not read the library by saving again, so it sees only what it sent."""
+    if token.scope == "full" or kept.is_new:
+        return kept.save
+    return Save.from_dict(links.checked(given).to_dict(), id=kept.save.id, saved_at=kept.save.saved_at)
+
+
+@endpoint("POST", "/save", {201: schemas.Save, 200: schemas.Save}, scope="save", max_size=5 * MAX_REQUEST)
+def save(token: Token, body: schemas.NewSave) -> tuple[Json, int]:
+    """Save a link, and send it to the services. 200 means that it was known."""
+    if not body.html and (request.content_length or len(request.get_data())) > MAX_REQUEST:
+        raise Oversized(MAX_REQUEST)
+    link = clicks.shared(body.link(), body.text or "")
+    kept = clicks.save(core(), token.user_id, link, body.services, body.html)
+    statuses = status.once_answered(core().db, kept.save.id, body.wait or 0) if kept.has_deliveries else []
+    return described(_visible(token, kept, link), statuses), 201 if kept.is_new else 200
+
+
+@endpoint("POST", "/saves/batch", {200: schemas.Batch}, scope="save")
+def save_batch(token: Token, body: schemas.NewBatch) -> Json:
+    """Save up to 500 links. A bad one gets an error in its place, and stops no other."""
+    results: list[Json] = [{"save": None, "error": None} for _ in body.links]
+    good: dict[int, Link] = {}
+    for place, link in enumerate(given.link() for given in body.links):
+        try:
+            good[place] = links.checked(replace(link, tags=(*link.tags, *(body.tags or ()))))
+        except Invalid as problem:
+            results[place]["error"] = {"code": problem.code, "message": problem.message}
+    with core().db.write(token.user_id) as tx:
+        to, fetch_titles = queue.targets(tx, token.user_id, body.services), core().settings.fetch_titles
+        kept = saves.keep(tx, token.user_id, list(good.values()), to=to, bulk=True, fetch_titles=fetch_titles)
+        visible = [_visible(token, *pair) for pair in zip(kept, good.values(), strict=True)]
+        for place, shown in zip(good, _described(tx, visible), strict=True):
+            results[place]["save"] = shown
+    return {"results": results}
+
+
+@endpoint("GET", "/saves", {200: schemas.Saves})
+def list_saves(token: Token, query: schemas.Listing) -> Json:
+    """List or search the library, newest first, archived links included."""
+    sought, limit = replace(query.query(), url=query.url), min(query.limit, _MOST_IN_A_PAGE)
+    with core().db.read() as tx:
+        found, cursor = search.page(tx, token.user_id, sought, query.cursor, limit)
+        return {"saves": _described(tx, found), "next": cursor}
+
+
+@endpoint("GET", "/saves/<id:save_id>", {200: schemas.Save})
+def get_save(token: Token, save_id: int) -> Json:
+    """One save, with its state at each service."""
+    with core().db.read() as tx:
+        return _described(tx, [saves.get(tx, token.user_id, save_id)])[0]
+
+
+@endpoint("PATCH", "/saves/<id:save_id>", {200: schemas.Save})
+def change_save(token: Token, save_id: int, body: schemas.SaveChange) -> Json:
+    """Edit a save. The change goes to every service that can express it."""
+    edit = edits.Edit(**body.model_dump(exclude={"services"}, exclude_none=True))
+    with core().db.write(token.user_id) as tx:
+        changed = edits.edit_one(tx, token.user_id, save_id, edit)
+        if body.services is not None:
+            queue.choose(tx, token.user_id, save_id, body.services)
+        return _described(tx, [changed])[0]
+
+
+@endpoint("DELETE", "/saves/<id:save_id>", {204: None})
+def delete_save(token: Token, save_id: int, query: schemas.Deletion) -> None:
+    """Delete a save from the library, and only from there unless asked."""
+    with core().db.write(token.user_id) as tx:
+        doomed = saves.get(tx, token.user_id, save_id)
+        saves.remove(tx, [doomed], "ours" if query.undo else "any" if query.everywhere else None)
+
+
+@endpoint("POST", "/saves/<id:save_id>/retry", {200: schemas.Save})
+def retry_save(token: Token, save_id: int) -> Json:
+    """Try now wherever it is pending or has failed."""
+    with core().db.write(token.user_id) as tx:
+        found = saves.get(tx, token.user_id, save_id)
+        unfinished = [s.connection for s in status.of_saves(tx, [save_id])[save_id] if s.state != "delivered"]
+        queue.add_again(tx, [save_id], unfinished, bulk=False)
+        return _described(tx, [found])[0]
+
+
+@endpoint("GET", "/tags", {200: schemas.TagList})
+def list_tags(token: Token) -> Json:
+    """Tags to complete from, the most used first."""
+    with core().db.read() as tx:
+        return {
+            "tags": [{"name": name, "count": count} for name, count in tags.suggestions(tx, token.user_id)]
+        }
+
+
+@endpoint("POST", "/tags/rename", {200: schemas.Count})
+def rename_tag(token: Token, body: schemas.Renaming) -> Json:
+    """Rename a tag, or merge it into one that exists."""
+    return {"count": edits.rename_tag(core().db, token.user_id, body.old, body.new)}

@@ -1,0 +1,308 @@
+"""What the API takes and gives. The OpenAPI document is made from these."""
+
+import time
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from everysave import links, text
+from everysave.accounts.tokens import Scope
+from everysave.connections.store import PullMode
+from everysave.delivery import sends, status
+from everysave.formats.rows import DateOrder
+from everysave.library import imports
+from everysave.library.search import Query, Status
+from everysave.links import Link
+
+
+def _split(value: Any) -> Any:
+    return links.split_tags(value) if isinstance(value, str) else value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _past(moment: str) -> str:
+    try:
+        if text.unix(moment) > 0:
+            return moment
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError("it must be an ISO 8601 time after 1970, such as 2026-01-31T12:00:00Z")
+
+
+Id = Annotated[int, Field(ge=0, lt=10**18)]
+Tags = Annotated[
+    list[str],
+    BeforeValidator(_split, json_schema_input_type=list[str] | str),
+    Field(description="A list, or one comma-separated string."),
+]
+Services = Annotated[
+    list[str | int],
+    BeforeValidator(_split, json_schema_input_type=list[str | int] | str),
+    Field(description="Service names or connection ids. An empty list means the library alone."),
+]
+Moment = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(defer_build=True, allow_inf_nan=False)
+
+
+class Error(Model):
+    code: str
+    message: str = Field(description="Fit to show a person.")
+
+
+class Failure(Model):
+    error: Error
+
+
+class NewLink(Model):
+    url: str | None = Field(None, examples=["https://example.com/tides"])
+    title: str | None = None
+    note: str | None = None
+    tags: Tags | None = None
+    saved_at: Annotated[Moment, AfterValidator(_past)] | None = Field(
+        None, description="When it was clicked, for a save that waited. The default, and the latest, is now."
+    )
+
+    def link(self) -> Link:
+        date = min(text.unix(self.saved_at), int(time.time())) if self.saved_at else None
+        return Link(self.url or "", self.title or "", self.note or "", tuple(self.tags or ()), saved_at=date)
+
+
+class NewSave(NewLink):
+    text: str | None = Field(
+        None, description="Shared text that holds the address; the rest becomes the title."
+    )
+    services: Services | None = None
+    wait: float | None = Field(
+        None, ge=0, description="Seconds to wait for the services. At most 10 are used."
+    )
+    html: str | None = Field(None, description="The page's content, for services that take it.")
+
+
+class NewBatch(Model):
+    links: list[NewLink] = Field(max_length=500)
+    tags: Tags | None = Field(None, description="Added to every link.")
+    services: Services | None = None
+
+
+class SaveChange(Model):
+    title: str | None = None
+    note: str | None = None
+    tags: Tags | None = None
+    add_tags: Tags | None = None
+    remove_tags: Tags | None = None
+    archived: bool | None = None
+    starred: bool | None = None
+    services: Services | None = None
+
+
+class Search(Model):
+    q: str = ""
+    tag: Annotated[list[str], BeforeValidator(_listed)] = []
+    site: str = ""
+    status: Annotated[list[Status], BeforeValidator(_listed)] = []
+    missing: Id | None = Field(None, description="The id of a connection that holds no copy.")
+
+    def query(self) -> Query:
+        words, site = text.clean(self.q), text.clean(self.site)
+        return Query(words, links.unique_tags(self.tag), site, tuple(self.status), missing=self.missing)
+
+
+class Listing(Search):
+    url: str = Field("", description="Finds the one save that this address would be.")
+    limit: int = Field(50, ge=1, description="At most 500 are given.")
+    cursor: str | None = None
+
+
+class Deletion(Model):
+    everywhere: bool = Field(False, description="Also delete it at the services, which is permanent.")
+    undo: bool = Field(False, description="Also delete the copies that Everysave made, and only those.")
+
+
+class Delivery(Model):
+    connection: int
+    service: str
+    label: str
+    state: status.State
+    error: str | None
+    removed: bool = Field(description="It arrived, and has since been deleted at the service.")
+
+
+class Save(Model):
+    id: int
+    url: str
+    title: str
+    note: str
+    tags: list[str]
+    archived: bool
+    starred: bool
+    saved_at: Moment
+    deliveries: list[Delivery]
+
+
+class Saves(Model):
+    saves: list[Save]
+    next: str | None
+
+
+class BatchResult(Model):
+    save: Save | None
+    error: Error | None
+
+
+class Batch(Model):
+    results: list[BatchResult] = Field(description="In the order of the links.")
+
+
+class Tag(Model):
+    name: str
+    count: int
+
+
+class TagList(Model):
+    tags: list[Tag]
+
+
+class Renaming(Model):
+    old: str
+    new: str
+
+
+class Count(Model):
+    count: int
+
+
+class Api(Model):
+    api: str
+    inputs: list[str]
+    options: list[str]
+    saves: bool
+    edits: list[links.Field]
+    deletes: bool
+    pulls: bool
+    takes_html: bool
+    help: str
+    warning: str
+
+
+class Service(Model):
+    name: str
+    label: str
+    self_hosted: bool
+    apis: list[Api]
+
+
+class ServiceList(Model):
+    services: list[Service]
+
+
+class ConnectionChange(Model):
+    api: str | None = None
+    base_url: str | None = None
+    token: str | None = None
+    username: str | None = None
+    password: str | None = None
+    client_id: str | None = None
+    client_secret: str | None = None
+    pull: PullMode | None = None
+    default_tags: Tags | None = None
+    public: bool | None = None
+    folder: str | None = None
+    paused: bool | None = None
+
+
+class NewConnection(ConnectionChange):
+    service: str
+
+
+class Connection(Model):
+    id: int
+    service: str
+    api: str
+    label: str
+    base_url: str | None
+    account: str
+    state: Literal["active", "paused", "refused"]
+    needs_attention: bool
+    error: str | None
+    saves: bool
+    takes_html: bool
+    default_tags: list[str]
+    public: bool
+    folder: str
+    pull: PullMode
+    pulling: bool
+    pulled_at: Moment | None
+    pull_error: str | None
+
+
+class Connections(Model):
+    connections: list[Connection]
+
+
+class You(Model):
+    name: str
+    scope: Scope
+
+
+class Pairing(Model):
+    code: str
+    verifier: str
+
+
+class Paired(Model):
+    token: str
+
+
+class Upload(Model):
+    encoding: str | None = None
+    dates: DateOrder | None = None
+
+
+class Import(Model):
+    id: int
+    name: str
+    state: imports.State
+    progress: float
+    added: int
+    updated: int
+    known: int
+    skipped: int
+    remarks: list[str]
+    more_remarks: int
+    error: str | None
+
+
+class Export(Model):
+    format: Literal["json", "csv", "html"] = "json"
+
+
+class NewSend(Search):
+    connection: Id
+
+
+class Plan(Model):
+    links: int
+    seconds: float
+
+
+class SendChange(Model):
+    state: Literal["running", "paused", "cancelled"]
+
+
+class Send(Model):
+    id: int
+    connection: int
+    state: sends.State
+    total: int
+    delivered: int
+    failed: int
+
+
+class Sends(Model):
+    sends: list[Send]

@@ -1,0 +1,62 @@
+"""What a view needs to know about the app and the person."""
+
+from typing import Any
+from urllib.parse import urlsplit
+
+from flask import Flask, current_app, redirect, request, url_for
+from flask_login import current_user
+from werkzeug.routing import IntegerConverter, Map
+from werkzeug.wrappers import Response
+
+from everysave.accounts.users import User
+from everysave.core import Core
+
+
+class IdConverter(IntegerConverter):
+    """A number that the database can hold."""
+
+    def __init__(self, url_map: Map, *arguments: Any, **options: Any) -> None:
+        super().__init__(url_map, *arguments, **options)
+        self.regex = r"[0-9]{1,18}"
+
+
+def init_app(app: Flask, core: Core) -> None:
+    app.extensions["everysave"] = core
+    app.url_map.converters["id"] = IdConverter
+
+
+def core() -> Core:
+    found: Core = current_app.extensions["everysave"]
+    return found
+
+
+def me() -> User:
+    """The signed-in user. Only for pages: the API never looks at the cookie."""
+    user: User = current_user.user
+    return user
+
+
+def as_id(value: str) -> int:
+    """For `request.args.get(name, type=as_id)`."""
+    if not 0 <= (number := int(value)) < 10**18:
+        raise ValueError(value)
+    return number
+
+
+def go(endpoint: str, **values: Any) -> Response:
+    return redirect(url_for(endpoint, **values), 303)
+
+
+def go_back(otherwise: str = "library.index") -> Response:
+    """Redirect to `next`, if that is one of our own pages."""
+    target = request.values.get("next", "")
+    ours = target.startswith(f"{request.script_root}/") and target.isprintable() and "\\" not in target
+    if ours and not target.startswith("//") and not urlsplit(target).netloc:
+        return redirect(target, 303)
+    return go(otherwise)
+
+
+def here() -> str:
+    """This page's address from the host on, as `next` takes it."""
+    query = request.query_string.decode(errors="replace")
+    return request.script_root + request.path + (f"?{query}" if query else "")

@@ -1,0 +1,117 @@
+"""Changing saves from the library's pages, singly and in bulk."""
+
+from flask import Blueprint, flash, render_template, request
+from flask.typing import ResponseReturnValue
+from flask_login import login_required
+
+from blueprints.context import as_id, core, go, go_back, me
+from blueprints.errors import shown_on_the_form
+from blueprints.library import query_from
+from blueprints.wording import counted
+from everysave import links, text
+from everysave.connections import store
+from everysave.delivery import queue, status
+from everysave.errors import Invalid
+from everysave.library import edits, saves, search
+from everysave.library.edits import Edit, Selection
+from everysave.library.search import Query
+
+bp = Blueprint("editing", __name__, url_prefix="/saves")
+bp.before_request(login_required(lambda: None))
+
+_FLAGS = {
+    "star": Edit(starred=True),
+    "unstar": Edit(starred=False),
+    "archive": Edit(archived=True),
+    "unarchive": Edit(archived=False),
+}
+
+
+@bp.route("/<id:save_id>", methods=["GET", "POST"])
+def edit(save_id: int) -> ResponseReturnValue:
+    with shown_on_the_form() as outcome:
+        if request.method == "POST":
+            with core().db.write(me().id) as tx:
+                edits.edit_one(tx, me().id, save_id, _typed_edit())
+            flash("Your changes are saved.")
+            return go_back()
+    with core().db.read() as tx:
+        save, statuses = saves.get(tx, me().id, save_id), status.of_saves(tx, [save_id])[save_id]
+        linked = store.of_user(tx, me().id)
+    absent = [c for c in linked if c.kind.can("create") and all(s.connection != c.id for s in statuses)]
+    return render_template("edit.html", save=save, statuses=statuses, absent=absent), outcome.status
+
+
+def _typed_edit() -> Edit:
+    """Only what the user changed on the form, so that what a pull brought in meanwhile is kept."""
+    form = request.form
+    title, note = (form.get(name, "") for name in ("title", "note"))
+    tags, old_tags = (links.split_tags(form.get(name, "")) for name in ("tags", "old_tags"))
+    return Edit(
+        title=None if title == form.get("old_title") else title,
+        note=None if text.clean(note) == text.clean(form.get("old_note", "")) else note,
+        add_tags=[tag for tag in tags if tag not in old_tags],
+        remove_tags=[tag for tag in old_tags if tag not in tags],
+    )
+
+
+@bp.post("/<id:save_id>/<any(star, unstar, archive, unarchive):action>")
+def flag(save_id: int, action: str) -> ResponseReturnValue:
+    with core().db.write(me().id) as tx:
+        edits.edit_one(tx, me().id, save_id, _FLAGS[action])
+    return go_back()
+
+
+@bp.post("/<id:save_id>/send/<id:connection_id>")
+def send(save_id: int, connection_id: int) -> ResponseReturnValue:
+    """Send it to a service for the first time, or try again now."""
+    with core().db.write(me().id) as tx:
+        save, connection = saves.get(tx, me().id, save_id), store.get(tx, me().id, connection_id)
+        if connection.kind.can("create"):
+            queue.add_again(tx, [save.id], [connection.id], bulk=False)
+    return go_back()
+
+
+@bp.post("/bulk")
+def bulk() -> ResponseReturnValue:
+    action, typed = request.form.get("action", ""), links.split_tags(request.form.get("tags", ""))
+    with shown_on_the_form():
+        selection = _selection()
+        if action == "delete":
+            return _confirm_deletion(selection)
+        change = (_FLAGS | {"tag": Edit(add_tags=typed), "untag": Edit(remove_tags=typed)}).get(action)
+        if change in (None, Edit()):
+            raise Invalid("missing_tag", "Type the tags to add or remove.")
+        flash(f"{counted(edits.edit_many(core().db, me().id, selection, change or Edit()), 'link')} changed.")
+    return go_back()
+
+
+@bp.route("/delete", methods=["GET", "POST"])
+def delete() -> ResponseReturnValue:
+    if request.method == "GET":
+        return _confirm_deletion(_selection())
+    everywhere = "everywhere" in request.form
+    count = edits.remove_many(core().db, me().id, _selection(), "any" if everywhere else None)
+    where = "here, and being deleted at your services" if everywhere else "from your library"
+    flash(f"{counted(count, 'link')} deleted {where}.")
+    return go_back() if request.values.get("next") else go("library.index")
+
+
+def _selection() -> Selection:
+    if request.values.get("all"):
+        return query_from(request.values)
+    if ids := request.values.getlist("id", type=as_id)[:500]:
+        return ids
+    raise Invalid("nothing_selected", "Select some links first.")
+
+
+def _confirm_deletion(selection: Selection) -> str:
+    with core().db.read() as tx:
+        if isinstance(selection, Query):
+            doomed, count = (
+                search.page(tx, me().id, selection, None, 5)[0],
+                search.count(tx, me().id, selection),
+            )
+        else:
+            count = len(doomed := saves.get_many(tx, me().id, selection))
+        return render_template("delete.html", doomed=doomed, count=count, linked=store.of_user(tx, me().id))

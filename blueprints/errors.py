@@ -1,0 +1,96 @@
+"""Turns every failure into a reply that a person can read: JSON for the API, and a page elsewhere."""
+
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from flask import Flask, flash, jsonify, make_response, render_template, request
+from flask_wtf.csrf import CSRFError
+from werkzeug.exceptions import HTTPException
+from werkzeug.wrappers import Response
+
+from blueprints.security import is_api
+from everysave.errors import Conflict, Invalid, NotFound, Problem, Throttled
+from everysave.store.database import UNAVAILABLE
+
+log = logging.getLogger(__name__)
+
+
+class Denied(Problem):
+    """The token is missing, wrong or too weak."""
+
+
+class Oversized(Invalid):
+    def __init__(self, limit: int) -> None:
+        size = f"{limit // 2**30} GB" if limit >= 2**30 else f"{limit // 2**20} MB"
+        super().__init__("request_too_large", f"This request can be at most {size}.")
+
+
+def init_app(app: Flask) -> None:
+    app.register_error_handler(Problem, _problem)
+    app.register_error_handler(HTTPException, _http_error)
+    for kind in UNAVAILABLE:
+        app.register_error_handler(kind, _unavailable)
+
+
+def status_of(problem: Problem) -> int:
+    if isinstance(problem, Denied):
+        return 401 if problem.code == "unauthorized" else 403
+    if problem.code in ("request_too_large", "file_too_large"):
+        return 413
+    return {NotFound: 404, Conflict: 409, Throttled: 429}.get(type(problem), 400)
+
+
+class Outcome:
+    status = 200
+
+
+@contextmanager
+def shown_on_the_form() -> Iterator[Outcome]:
+    """For a view that goes on to draw its form again, with the message and what was typed."""
+    outcome = Outcome()
+    try:
+        yield outcome
+    except (Invalid, Conflict, Throttled) as problem:
+        flash(problem.message, "error")
+        outcome.status = status_of(problem)
+
+
+def _problem(problem: Problem) -> Response:
+    return _reply(status_of(problem), problem.code, problem.message)
+
+
+def _http_error(error: HTTPException) -> Response:
+    if error.code == 413:
+        return _problem(Oversized(request.max_content_length or 0))
+    message = {
+        404: "There is nothing at this address.",
+        500: "Something went wrong here. It has been logged.",
+    }
+    if isinstance(error, CSRFError):
+        error.description = "That form has expired. Go back, reload the page and try again."
+    status = error.code or 500
+    response = _reply(
+        status, re.sub(r"\W+", "_", error.name.lower()), message.get(status, error.description or "")
+    )
+    response.headers.extend((name, value) for name, value in error.get_headers() if name == "Allow")
+    return response
+
+
+def _unavailable(error: Exception) -> Response:
+    log.error("The database is unavailable: %s", str(getattr(error, "orig", error)).partition("\n")[0])
+    return _reply(
+        503, "unavailable", "The database is down, or its disk is full. Nothing was confirmed; try again."
+    )
+
+
+def _reply(status: int, code: str, message: str) -> Response:
+    message = message.encode(errors="replace").decode()
+    if is_api():
+        response = make_response(jsonify(error={"code": code, "message": message}), status)
+    else:
+        response = make_response(render_template("error.html", status=status, message=message), status)
+    if status == 401:
+        response.headers["WWW-Authenticate"] = "Bearer"
+    return response

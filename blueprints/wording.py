@@ -1,0 +1,51 @@
+"""What templates call on to put values into words."""
+
+import re
+import time
+from datetime import UTC, datetime
+
+from flask import Flask
+from markupsafe import Markup, escape
+
+from blueprints import context
+from everysave import addresses, links, text
+
+
+def init_app(app: Flask) -> None:
+    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    app.jinja_env.filters.update(
+        ago=ago,
+        counted=counted,
+        duration=duration,
+        iso=text.iso,
+        join_tags=links.join_tags,
+        linked=linked,
+        shorten=text.shorten,
+        site=addresses.site,
+    )
+    app.jinja_env.globals.update(here=context.here, me=context.me, now=time.time)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("day", 86_400), ("hour", 3600), ("minute", 60)):
+        if seconds >= (size if unit == "minute" else 2 * size):
+            return counted(round(seconds / size), unit)
+    return counted(max(round(seconds), 1), "second")
+
+
+def ago(moment: float) -> str:
+    age = time.time() - moment
+    if age < 7 * 86_400:
+        return "just now" if age < 60 else f"{duration(age)} ago"
+    date = datetime.fromtimestamp(moment, UTC)
+    return f"{date.day} {date:%b %Y}"
+
+
+def linked(help_text: str) -> Markup:
+    """Makes the addresses in a service's own help text into links."""
+    link = r'<a href="\g<0>" target="_blank" rel="noreferrer">\1</a>'
+    return Markup(re.sub(r"https://([\w./-]*[\w/])", link, str(escape(help_text))))
