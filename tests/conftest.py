@@ -1,0 +1,121 @@
+import ipaddress
+import os
+import sys
+from contextlib import ExitStack, closing
+
+import hypothesis
+import pytest
+
+from everysave import services
+from everysave.delivery import outcomes
+from everysave.services import pinboard_v1
+from tests import postgresql, standins
+from tests.harness import App, Deployment
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=150
+)
+hypothesis.settings.load_profile("seeded")
+
+
+def _loopback_only(event, arguments):
+    """Fails any test, in this process, that looks a name up or connects beyond this machine."""
+    if event == "socket.getaddrinfo" and not _is_known(arguments[0]):
+        pytest.fail(f"looked up {arguments[0]}")
+    if event == "socket.connect" and isinstance(arguments[1], tuple):
+        host = arguments[1][0]
+        if host != "localhost" and not ipaddress.ip_address(host).is_loopback:
+            pytest.fail(f"connected to {host}")
+
+
+def _is_known(host):
+    return host in ("localhost", None) or ":" in host or host.replace(".", "").isdigit()
+
+
+sys.addaudithook(_loopback_only)
+for _name in [name for name in os.environ if name.startswith(("EVERYSAVE_", "DATABASE_URL"))]:
+    del os.environ[_name]
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("both_databases"):
+        metafunc.parametrize("database", ["sqlite", "postgresql"], indirect=True)
+
+
+@pytest.fixture(scope="session")
+def need():
+    """Without a program, a test is skipped with advice. In CI it fails."""
+
+    def check(found, package):
+        if not found:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"Needs {package}: apt install {package}")
+        return found
+
+    return check
+
+
+@pytest.fixture(scope="session")
+def cluster(need):
+    need(postgresql.programs(), "postgresql")
+    with closing(postgresql.Cluster()) as started:
+        yield started
+
+
+@pytest.fixture
+def database(request):
+    """A DATABASE_URL, or None for SQLite."""
+    wanted = getattr(request, "param", "sqlite")
+    return request.getfixturevalue("cluster").new_database() if wanted == "postgresql" else None
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """Shortens the waits that are there to be polite. Tests of pace leave this out."""
+    monkeypatch.setattr(outcomes, "FIRST_RETRY", 0.05)
+    monkeypatch.setattr(outcomes, "LONGEST_RETRY", 0.4)
+    monkeypatch.setattr(pinboard_v1, "_LIST_GAP", 0)
+    monkeypatch.setattr(standins.BY_NAME["pinboard"], "gap", 0)
+    monkeypatch.setattr(standins.BY_NAME["pinboard"], "list_gap", 0)
+    for kind in services.catalogue():
+        monkeypatch.setattr(kind, "pace", 0)
+        monkeypatch.setattr(kind, "pull_retry", 0)
+
+
+@pytest.fixture
+def cleanup():
+    with ExitStack() as stack:
+        yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture
+def app(tmp_path, database, cleanup):
+    return cleanup(App(tmp_path / "data", database))
+
+
+@pytest.fixture
+def api(app, quick):
+    """The admin, with a deliverer running."""
+    app.start_worker()
+    return app.user()
+
+
+@pytest.fixture
+def pages(app, api):
+    return app.pages()
+
+
+@pytest.fixture
+def stand_in(app, cleanup):
+    """Starts a stand-in, and tells the app where it is."""
+
+    def start(name, **options):
+        started = cleanup(standins.BY_NAME[name](**options))
+        app.core.settings.service_settings.update(started.settings())
+        return started
+
+    return start
+
+
+@pytest.fixture
+def deployment(tmp_path, database, cleanup):
+    return cleanup(Deployment(tmp_path, database))

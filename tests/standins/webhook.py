@@ -1,0 +1,45 @@
+"""A receiver that verifies with the Standard Webhooks library, and acts on each id once."""
+
+import secrets
+from base64 import b64encode
+
+from werkzeug.wrappers import Response
+
+from tests.standins.base import StandIn, moment, route
+
+
+class Webhook(StandIn):
+    name, self_hosted = "webhook", True
+
+    def __init__(self, **options):
+        super().__init__(**options)
+        self.replace_credentials()
+        self.events, self.by_id = {}, {}
+
+    def replace_credentials(self):
+        self.token = "whsec_" + b64encode(secrets.token_bytes(32)).decode()
+
+    def linking(self, api=None):
+        return super().linking(api) | {"base_url": f"{self.url}/api/"}
+
+    def admits(self, request):
+        import standardwebhooks  # Here, because the demo runs without the test tools.
+
+        try:
+            standardwebhooks.Webhook(self.token).verify(request.body, dict(request.headers))
+        except standardwebhooks.WebhookVerificationError:
+            return False
+        return True
+
+    @route("POST", "/api/")
+    def receive(self, request):
+        kind, data = request.json["type"], request.json["data"]
+        if request.headers["webhook-id"] not in self.events and kind != "ping":
+            self.events[request.headers["webhook-id"]] = request.json
+            if kind == "link.saved":
+                self.by_id[data["id"]] = self.add(data["url"], created=moment(data["saved_at"]))
+            item = self.by_id[data["id"]]
+            item.change(**{name: data[name] for name in ("title", "note", "tags", "archived", "starred")})
+            if kind == "link.deleted":
+                self.remove(item)
+        return Response("<p>Thanks</p>")
