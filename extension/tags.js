@@ -16,8 +16,12 @@ export function completeTags(input, loadTags, several) {
     const before = several ? input.value.replace(/[^,\s][^,]*$/, "") : "";
     const typed = input.value.slice(before.length).toLowerCase();
     const used = before.split(",").map((tag) => tag.trim().toLowerCase());
-    const fitting = tags.filter((tag) => tag.toLowerCase().startsWith(typed) && !used.includes(tag.toLowerCase()));
-    list.replaceChildren(...fitting.slice(0, 10).map((tag) => new Option("", before + (several ? quoted(tag) : tag))));
+    const fitting = tags.filter(
+      (tag) => tag.toLowerCase().startsWith(typed) && !used.includes(tag.toLowerCase()),
+    );
+    list.replaceChildren(
+      ...fitting.slice(0, 10).map((tag) => new Option("", before + (several ? quoted(tag) : tag))),
+    );
   };
   input.addEventListener("focus", suggest);
   input.addEventListener("input", suggest);

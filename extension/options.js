@@ -1,0 +1,88 @@
+// The settings page: pairing, what is waiting, and the extras.
+
+import { byId, element, say } from "./page.js";
+import { pair } from "./pairing.js";
+import { call } from "./server.js";
+import { api, discard, jobs, settings } from "./state.js";
+
+const EXTRAS = /** @type {const} */ ([
+  ["markSaved", "tabs"],
+  ["sendHtml", "scripting"],
+]);
+const KINDS = { save: "", batch: "", edit: "An edit of ", undo: "Undoing " };
+
+async function drawPairing() {
+  const { server, token } = await settings();
+  byId("server").value ||= server ?? "";
+  byId("unpair").hidden = !token;
+  if (!token) return say("status", "Not paired yet. Enter the address of your Everysave server.");
+  const status = await call("GET", "/me").then(
+    ({ content }) =>
+      `Paired with ${server} as ${content.name}.` +
+      (content.scope === "save" ? " This token can only save, so results and edits are not available." : "") +
+      (server?.startsWith("http:")
+        ? " The connection is not encrypted, so use it only on a network that you trust."
+        : ""),
+    (error) => error.message,
+  );
+  say("status", status);
+}
+
+async function drawQueue() {
+  const [all, config] = await Promise.all([jobs(), settings()]);
+  say("why", all.length ? config.problem?.message : "Nothing is waiting. The server has every click.");
+  byId("retry").hidden = all.every((job) => job.refusal);
+  const rows = all.map((job) => {
+    const [{ url, title, saved_at }] = job.links;
+    const name =
+      job.kind === "batch"
+        ? `${job.links.length} tabs`
+        : element("a", { href: url, target: "_blank" }, title || url);
+    const about = element(
+      "span",
+      { className: job.refusal ? "help failed" : "help" },
+      job.refusal ?? new Date(saved_at).toLocaleString(),
+    );
+    return element(
+      "li",
+      {},
+      element("span", {}, KINDS[job.kind], name, about),
+      element("button", { onclick: () => discard(job) }, "Discard"),
+    );
+  });
+  byId("waiting").replaceChildren(...rows);
+  for (const [name, permission] of EXTRAS) {
+    byId(name).checked =
+      Boolean(config[name]) && (await api.permissions.contains({ permissions: [permission] }));
+  }
+}
+
+byId("pairing").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  say("error", "");
+  byId("pair").disabled = true;
+  await pair(byId("server").value, byId("token").value.trim()).then(
+    () => (byId("token").value = ""),
+    (error) => say("error", error.message),
+  );
+  byId("pair").disabled = false;
+});
+byId("unpair").addEventListener("click", () => api.storage.local.remove(["token", "connections"]));
+byId("retry").addEventListener("click", () => api.runtime.sendMessage({ do: "flush" }));
+
+for (const [name, permission] of EXTRAS) {
+  byId(name).addEventListener("change", async () => {
+    const wanted = { permissions: [permission] };
+    const on = byId(name).checked && (await api.permissions.request(wanted));
+    if (!on) await api.permissions.remove(wanted);
+    byId(name).checked = on;
+    await api.storage.local.set({ [name]: on });
+  });
+}
+
+api.storage.local.onChanged.addListener((changes) => {
+  if (changes.server || changes.token) void drawPairing();
+  void drawQueue();
+});
+void drawPairing();
+void drawQueue();
