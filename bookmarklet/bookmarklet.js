@@ -10,7 +10,8 @@
  */
 function save(shareUrl, key) {
   const note = String(getSelection() || "").slice(0, 65536);
-  const address = shareUrl + "#" + new URLSearchParams({ key, url: location.href, title: document.title, note });
+  const address =
+    shareUrl + "#" + new URLSearchParams({ key, url: location.href, title: document.title, note });
   const opened = window.open(address + "&window=popup", "_blank", "popup,width=440,height=560");
   // A blocked pop-up goes on in this tab, whose result page has a way back.
   if (!opened) location.assign(address + "&window=tab");

@@ -1,7 +1,8 @@
 // The library's keyboard shortcuts, and starring and archiving without leaving the page.
 
 const rows = () => /** @type {HTMLElement[]} */ ([...document.querySelectorAll(".save")]);
-const boxes = () => /** @type {HTMLInputElement[]} */ ([...document.querySelectorAll(".save input[type=checkbox]")]);
+const boxes = () =>
+  /** @type {HTMLInputElement[]} */ ([...document.querySelectorAll(".save input[type=checkbox]")]);
 const keys = /** @type {HTMLDialogElement | null} */ (document.getElementById("keys"));
 /** @type {Record<string, string>} */
 const BULK = { s: "star", a: "archive", d: "delete" };
@@ -20,7 +21,8 @@ function act(key) {
   if (key === "/") find("#search")?.focus();
   else if (key === "n") find("#add")?.click();
   else if (key === "?") keys?.showModal();
-  else if (key === "j" || key === "k") rows()[row ? rows().indexOf(row) + (key === "j" ? 1 : -1) : 0]?.focus();
+  else if (key === "j" || key === "k")
+    rows()[row ? rows().indexOf(row) + (key === "j" ? 1 : -1) : 0]?.focus();
   else if (key === "*") boxes().forEach((box) => (box.checked = !selected));
   else if (key === "t") {
     if (!selected) find("[data-key=x]", row)?.click();
@@ -32,7 +34,8 @@ function act(key) {
 }
 
 document.addEventListener("keydown", (event) => {
-  const typing = event.target instanceof Element && event.target.matches("input:not([type=checkbox]), select, dialog *");
+  const typing =
+    event.target instanceof Element && event.target.matches("input:not([type=checkbox]), select, dialog *");
   if (!typing && !event.ctrlKey && !event.metaKey && !event.altKey && act(event.key)) event.preventDefault();
 });
 
@@ -45,10 +48,14 @@ flags?.addEventListener("submit", async (event) => {
   const button = /** @type {HTMLButtonElement} */ (event.submitter);
   const row = /** @type {HTMLElement} */ (button.closest(".save"));
   event.preventDefault();
-  const reply = await fetch(button.formAction, { method: "POST", body: new FormData(flags) }).catch(() => null);
+  const reply = await fetch(button.formAction, { method: "POST", body: new FormData(flags) }).catch(
+    () => null,
+  );
   if (!reply?.ok || reply.url !== location.href.split("#")[0]) return location.reload();
   const fresh = new DOMParser().parseFromString(await reply.text(), "text/html").getElementById(row.id);
-  const next = /** @type {HTMLElement | null} */ (fresh ?? row.nextElementSibling ?? row.previousElementSibling);
+  const next = /** @type {HTMLElement | null} */ (
+    fresh ?? row.nextElementSibling ?? row.previousElementSibling
+  );
   const hadFocus = row.contains(document.activeElement);
   const onButton = document.activeElement === button;
   row.replaceWith(...(fresh ? [fresh] : []));

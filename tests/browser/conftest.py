@@ -1,0 +1,102 @@
+import shutil
+import threading
+from types import SimpleNamespace
+
+import pytest
+from playwright.sync_api import sync_playwright
+from werkzeug.serving import make_server
+from werkzeug.wrappers import Request, Response
+
+from tests import standins
+from tests.browser.drivers import ARGUMENTS, sign_in
+
+ARTICLE = """<!doctype html><meta charset="utf-8"><title>Tides – a primer</title><body style="margin:0">
+<a id="link" href="/linked" style="display:block;height:60px">A linked page</a>
+<article><h1>Tides</h1><p id="words">The moon pulls the sea.</p>{}</article>"""
+PDF = b"%PDF-1.1\n1 0 obj<</Type/Catalog/Pages 2 0 R>>endobj 2 0 obj<</Type/Pages/Kids[]/Count 0>>endobj trailer<</Root 1 0 R>>"
+
+
+@Request.application
+def _site(request):
+    if request.path == "/paper.pdf":
+        return Response(PDF, content_type="application/pdf")
+    strict = {"Content-Security-Policy": "default-src 'none'", "Cross-Origin-Opener-Policy": "same-origin"}
+    more = (
+        f"<p id='long'>{'ж' * 3000}</p>"
+        if request.path == "/long"
+        else "<p>Twice a day, the water rises.</p>" * 60
+    )
+    return Response(
+        ARTICLE.format(more), headers=strict if request.path == "/strict" else {}, content_type="text/html"
+    )
+
+
+@pytest.fixture
+def serve_wsgi():
+    servers = []
+
+    def serve(application, port=0, **options):
+        servers.append(server := make_server("127.0.0.1", port, application, threaded=True, **options))
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        return server.port
+
+    yield serve
+    for server in servers:
+        server.shutdown()
+
+
+@pytest.fixture
+def site(serve_wsgi):
+    """Somebody else's web site. It is at localhost and the server at 127.0.0.1, so they are cross-site."""
+    return f"http://localhost:{serve_wsgi(_site)}"
+
+
+@pytest.fixture(scope="module")
+def playwright(need):
+    need(shutil.which("chromium"), "chromium")
+    with sync_playwright() as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def chromium(playwright):
+    options = {"args": ARGUMENTS, "ignore_default_args": ["--disable-popup-blocking"]}
+    with playwright.chromium.launch(executable_path=shutil.which("chromium"), **options) as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(chromium):
+    """Any script error, or any breach of the content security policy, fails the test."""
+    problems = []
+    with chromium.new_context(ignore_https_errors=True) as context:
+        context.set_default_timeout(20_000)
+        context.on("weberror", lambda error: problems.append(error.error))
+        context.on(
+            "console",
+            lambda line: (
+                "Security Policy" in line.text and "127.0.0.1" in line.page.url and problems.append(line.text)
+            ),
+        )
+        yield context.new_page()
+    assert problems == []
+
+
+@pytest.fixture
+def address(app, api, page, serve_wsgi):
+    """The app of this process, served, with `page` signed in to it."""
+    url = f"http://127.0.0.1:{serve_wsgi(app.flask)}"
+    page.goto(url)
+    sign_in(page)
+    return url
+
+
+@pytest.fixture
+def world(deployment, cleanup):
+    """The real server, with a user who has linked two services."""
+    servers = {name: cleanup(standins.BY_NAME[name]()) for name in ("instapaper", "linkding")}
+    deployment.set(**servers["instapaper"].settings())
+    api, process = deployment.user(), deployment.serve()
+    for server in servers.values():
+        api.link(server)
+    return SimpleNamespace(api=api, deployment=deployment, process=process, url=deployment.url, **servers)

@@ -1,0 +1,276 @@
+"""Drives the extension in Chromium and in Firefox through one interface, with real clicks."""
+
+import itertools
+import json
+import os
+import shutil
+import subprocess
+import time
+from contextlib import suppress
+
+from marionette_driver import errors
+from marionette_driver.addons import Addons
+from marionette_driver.marionette import Marionette
+
+from tests.harness import PASSWORD, eventually
+
+# No name resolves but these, so nothing leaves the machine.
+ARGUMENTS = [
+    "--disable-quic",
+    "--host-resolver-rules=MAP nas.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+]
+BADGE = """const [tab] = await api.tabs.query({active: true, lastFocusedWindow: true});
+    return api.action.getBadgeText({tabId: tab.id});"""
+
+
+def sign_in(page, name="reader"):
+    page.get_by_label("Name").fill(name)
+    page.get_by_label("Password").fill(PASSWORD)
+    with page.expect_navigation():
+        page.get_by_role("button", name="Sign in").click()
+
+
+class Driver:
+    def pair(self, server, token):
+        self.run(f"await api.storage.local.set({json.dumps({'server': server, 'token': token})})")
+
+    def badge(self):
+        return self.run(BADGE)
+
+    def waiting(self):
+        return self.run(
+            "return Object.keys(await api.storage.local.get(null)).filter((k) => k.startsWith('job:')).length"
+        )
+
+    def wake_by_alarm(self):
+        """Brings the extension's own alarm forward from its 30 seconds."""
+        self.run(
+            "if (await api.alarms.get('retry')) await api.alarms.create('retry', {when: Date.now() + 2500})"
+        )
+
+    def popup_says(self, words):
+        eventually(lambda: words in (self.in_popup("document.body?.innerText") or ""))
+
+    def popup_fill(self, field, value):
+        self.in_popup(f"document.getElementById('{field}').value = {json.dumps(value)}")
+
+    def popup_press(self, selector):
+        self.in_popup(f"document.querySelector({json.dumps(selector)}).click()")
+
+
+class Chromium(Driver):
+    unsavable = "chrome://version/"
+
+    def __init__(self, playwright, profile, extension, display=None):
+        self.playwright, self.profile, self.extension, self.display = playwright, profile, extension, display
+        self._numbers = itertools.count(1)
+        self.launch()
+
+    def launch(self):
+        self.context = self.playwright.chromium.launch_persistent_context(
+            self.profile,
+            executable_path=shutil.which("chromium"),
+            headless=not self.display,
+            no_viewport=True,
+            env=os.environ | {"DISPLAY": self.display or ""},
+            ignore_default_args=["--disable-extensions", "--disable-popup-blocking"],
+            args=[
+                f"--load-extension={self.extension}",
+                "--window-position=0,0",
+                "--window-size=1000,800",
+                *ARGUMENTS,
+            ],
+        )
+        workers = self.context.service_workers
+        self.id = (workers[0] if workers else self.context.wait_for_event("serviceworker")).url.split("/")[2]
+        self.cdp, self.options = self.context.browser.new_browser_cdp_session(), self.context.new_page()
+        self.options.goto(f"chrome-extension://{self.id}/options.html")
+        eventually(lambda: self.run("return Boolean(await api.alarms.get('connections'))"))
+        time.sleep(0.3)  # On a first start, the settings page takes the focus.
+        self.page = self.context.new_page()
+
+    def close(self):
+        self.context.close()
+
+    def run(self, body):
+        return self.options.evaluate(f"(async (api) => {{ {body} }})(chrome)")
+
+    def open(self, url, new_tab=False):
+        self.close_popup()
+        if new_tab:
+            self.page = self.context.new_page()
+        self.page.goto(url)
+        self.page.bring_to_front()
+
+    def click(self):
+        self.close_popup()
+        tabs = self.cdp.send("Target.getTargets", {"filter": [{"type": "tab"}]})["targetInfos"]
+        tab = next(tab for tab in tabs if tab["url"] == self.page.url)
+        self.cdp.send("Extensions.triggerAction", {"id": self.id, "targetId": tab["targetId"]})
+
+    def _popup(self):
+        targets = self.cdp.send("Target.getTargets")["targetInfos"]
+        return next((target["targetId"] for target in targets if target["url"].endswith("/popup.html")), None)
+
+    def close_popup(self):
+        if target := self._popup():
+            self.cdp.send("Target.closeTarget", {"targetId": target})
+            eventually(lambda: not self._popup())
+
+    def ask_popup(self, method, **parameters):
+        session = self.cdp.send(
+            "Target.attachToTarget", {"targetId": eventually(self._popup), "flatten": False}
+        )
+        number, answers = next(self._numbers), {}
+
+        def hear(event):
+            answers[json.loads(event["message"]).get("id")] = json.loads(event["message"])
+
+        self.cdp.on("Target.receivedMessageFromTarget", hear)
+        message = json.dumps({"id": number, "method": method, "params": parameters})
+        self.cdp.send("Target.sendMessageToTarget", session | {"message": message})
+        eventually(lambda: self.options.wait_for_timeout(10) or number in answers)
+        self.cdp.remove_listener("Target.receivedMessageFromTarget", hear)
+        self.cdp.send("Target.detachFromTarget", session)
+        return answers[number].get("result", {})
+
+    def in_popup(self, expression):
+        answer = self.ask_popup(
+            "Runtime.evaluate", expression=expression, userGesture=True, returnByValue=True
+        )
+        return answer.get("result", {}).get("value")
+
+    def stop_worker(self):
+        session = self.context.new_cdp_session(self.page)
+        session.send("ServiceWorker.enable")
+        session.send("ServiceWorker.stopAllWorkers")
+
+    def xdotool(self, *arguments):
+        subprocess.run(["xdotool", *map(str, arguments)], env={"DISPLAY": self.display}, check=True)
+
+    def point_at(self, selector, button):
+        where = "(e) => [screenX + e.offsetLeft + 20, screenY + outerHeight - innerHeight + e.offsetTop + 6]"
+        self.xdotool("mousemove", *self.page.eval_on_selector(selector, where), "sleep", 0.2, "click", button)
+
+
+class Firefox(Driver):
+    unsavable = "about:support"
+    ID, UUID = "everysave@everysave.invalid", "5a1f0c1e-7d1b-4c55-9d5e-3f7a1c2b9e10"
+    WIDGET = "everysave_everysave_invalid"
+    OFF = (
+        "datareporting.policy.dataSubmissionEnabled datareporting.healthreport.uploadEnabled "
+        "datareporting.usage.uploadEnabled toolkit.telemetry.enabled app.normandy.enabled app.update.auto "
+        "extensions.update.enabled extensions.systemAddon.update.enabled extensions.getAddons.cache.enabled "
+        "media.gmp-manager.updateEnabled network.captive-portal-service.enabled browser.newtabpage.enabled "
+        "network.connectivity-service.enabled browser.safebrowsing.update.enabled browser.region.update.enabled "
+        "dom.push.connection.enabled network.dns.native_https_query xpinstall.signatures.required "
+        "extensions.webextOptionalPermissionPrompts"
+    )
+
+    def __init__(self, profile, package):
+        self.profile = profile
+        preferences = dict.fromkeys(self.OFF.split(), False) | {
+            "services.settings.server": "data:,#remote-settings-dummy/v1",
+            "browser.region.network.url": "",
+            "network.trr.mode": 5,
+            "network.proxy.type": 0,
+            "network.dns.forceResolve": "127.0.0.1",  # Every name, so nothing leaves the machine.
+            "marionette.port": 0,
+            "extensions.webextensions.uuids": json.dumps({self.ID: self.UUID}),
+        }
+        profile.mkdir()
+        (profile / "user.js").write_text(
+            "".join(f"user_pref({json.dumps(k)}, {json.dumps(v)});\n" for k, v in preferences.items())
+        )
+        self.launch(package)
+
+    def launch(self, package=None):
+        port = self.profile / "MarionetteActivePort"
+        port.unlink(missing_ok=True)
+        options = [
+            "--headless",
+            "--marionette",
+            "--remote-allow-system-access",
+            "--no-remote",
+            "--profile",
+            self.profile,
+        ]
+        environment = os.environ | {"MOZ_DISABLE_NONLOCAL_CONNECTIONS": "1", "HOME": str(self.profile)}
+        self.process = subprocess.Popen(
+            ["firefox-esr", *options], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        self.m = Marionette("127.0.0.1", port=int(eventually(lambda: port.exists() and port.read_text(), 90)))
+        self.m.start_session()
+        self.options = self.m.current_window_handle
+        if package:
+            Addons(self.m).install(str(package))  # For good, as the tools page describes for ESR.
+            eventually(lambda: self.chrome("return gBrowser.currentURI.spec").endswith("options.html"))
+        self.m.switch_to_window(self.options)
+        self.m.navigate(f"moz-extension://{self.UUID}/options.html")
+        self.chrome(f'CustomizableUI.addWidgetToArea("{self.WIDGET}-browser-action", "nav-bar")')
+        self.tab = None
+        self.open("about:blank", new_tab=True)
+
+    def close(self):
+        with suppress(errors.MarionetteException, OSError):
+            self.m._request_in_app_shutdown()
+        self.m.client.close()
+        self.m.session = None
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(20)
+        self.process.kill()
+        self.process.wait()
+
+    def chrome(self, script, *arguments):
+        with self.m.using_context("chrome"):
+            return self.m.execute_script(script, arguments)
+
+    def run(self, body):
+        self.m.switch_to_window(self.options, focus=False)
+        try:
+            return self.m.execute_script(f"return (async (api) => {{ {body} }})(browser)", sandbox=None)
+        finally:
+            self.m.switch_to_window(self.tab, focus=False)
+
+    def open(self, url, new_tab=False):
+        self.close_popup()
+        if new_tab:
+            self.tab = self.m.open("tab")["handle"]
+        self.m.switch_to_window(self.tab)
+        self.m.navigate(url)
+
+    def click(self):
+        self.close_popup()
+        with self.m.using_context("chrome"):
+            self.m.find_element("id", f"{self.WIDGET}-BAP").click()
+
+    def close_popup(self):
+        popup = "document.querySelector('.webextension-popup-browser')?.closest('panel')"
+        self.chrome(f"{popup}?.hidePopup()")
+        eventually(lambda: self.chrome(f"return !{popup}"))
+
+    def in_popup(self, expression):
+        script = """const [source, done] = arguments;
+            const manager = document.querySelector("panel .webextension-popup-browser")?.messageManager;
+            if (!manager) return done(null);
+            setTimeout(() => done(null), 1000);
+            manager.addMessageListener("answer", (message) => done(message.data));
+            manager.loadFrameScript("data:," + encodeURIComponent(source), false);"""
+        source = f"""{{ const input = content.windowUtils.setHandlingUserInput(true);
+            try {{ sendAsyncMessage("answer", (({{ document }}) => {expression})(content) ?? null); }}
+            finally {{ input.destruct(); }} }}"""
+        with self.m.using_context("chrome"):
+            return self.m.execute_async_script(script, [source])
+
+    def stop_worker(self):
+        stop = "terminateBackground({disableResetIdleForTest: true})"
+        self.chrome(f'return WebExtensionPolicy.getByID("{self.ID}").extension.{stop}')
+
+    def context_menu(self, selector, label):
+        element = self.m.find_element("css selector", selector)
+        self.m.actions.sequence("pointer", "mouse").click(element, button=2).perform()
+        activate = """const menu = document.getElementById("contentAreaContextMenu");
+            const item = menu.state === "open" && [...menu.querySelectorAll("menuitem")].find((i) => i.label?.includes(arguments[0]));
+            if (item) menu.activateItem(item);
+            return Boolean(item);"""
+        eventually(lambda: self.chrome(activate, label))

@@ -1,0 +1,291 @@
+"""The extension, as the server packs it, in both browsers."""
+
+import io
+import json
+import shutil
+import subprocess
+import time
+import zipfile
+from contextlib import closing
+
+import pytest
+import requests
+
+from everysave import text
+from everysave.accounts import tokens
+from tests.browser.drivers import Chromium, Firefox, sign_in
+from tests.harness import PASSWORD, eventually
+
+both = pytest.mark.parametrize("browser", ["chromium", "firefox"], indirect=True)
+in_chromium = pytest.mark.parametrize("browser", ["chromium"], indirect=True)
+in_firefox = pytest.mark.parametrize("browser", ["firefox"], indirect=True)
+
+
+@pytest.fixture
+def display(need):
+    need(shutil.which("Xvfb") and shutil.which("xdotool"), "xvfb xdotool")
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1100x900x24", "-nolisten", "tcp"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        yield f":{server.stdout.readline().strip()}"
+        server.terminate()
+
+
+@pytest.fixture
+def browser(request, world, tmp_path, need):
+    package = tmp_path / "everysave.xpi"
+    package.write_bytes(requests.get(f"{world.url}/extension.zip", timeout=10).content)
+    if request.param == "firefox":
+        need(shutil.which("firefox-esr"), "firefox-esr")
+        driver = Firefox(tmp_path / "profile", package)
+    else:
+        shutil.unpack_archive(package, tmp_path / "extension", "zip")
+        if (
+            request.param == "chromium, with its prompts accepted"
+        ):  # Nothing can press Allow without a screen.
+            manifest = json.loads((tmp_path / "extension/manifest.json").read_text())
+            manifest["permissions"] += manifest.pop("optional_permissions")
+            (tmp_path / "extension/manifest.json").write_text(json.dumps(manifest))
+        screen = request.getfixturevalue("display") if request.param == "chromium on a screen" else None
+        driver = Chromium(
+            request.getfixturevalue("playwright"), tmp_path / "profile", tmp_path / "extension", screen
+        )
+    with closing(driver):
+        driver.pair(world.url, world.api.token)
+        yield driver
+
+
+def test_it_asks_for_little_at_install(app):
+    packed = zipfile.ZipFile(io.BytesIO(app.flask.test_client().get("/extension.zip").data))
+    manifest = json.loads(packed.read("manifest.json"))
+    assert manifest["permissions"] == ["activeTab", "alarms", "contextMenus", "identity", "storage"]
+    assert not {"host_permissions", "content_scripts"} & manifest.keys()
+    assert all(packed.read(icon).startswith(b"\x89PNG") for icon in manifest["icons"].values())
+
+
+@both
+def test_one_click_saves_and_the_popup_edits_chooses_and_undoes(browser, world, site):
+    world.api.deliver(f"{site}/earlier", tags=["seafaring"])
+    browser.open(f"{site}/tides")
+    browser.click()
+    item = eventually(lambda: world.linkding.find(f"{site}/tides"))
+    assert item.title == "Tides – a primer"
+    eventually(lambda: browser.badge() == "✓")
+    browser.popup_says("Instapaper\nsaved")
+
+    browser.popup_fill("tags", "moon, sea")
+    browser.in_popup("document.getElementById('tags').dispatchEvent(new document.defaultView.Event('input'))")
+    eventually(lambda: browser.in_popup("document.querySelector('option')?.value") == "moon, seafaring")
+    browser.popup_fill("title", "Ebb")
+    browser.popup_fill("note", "<b>Twice</b> a day")
+    browser.popup_press("#form button")
+    eventually(lambda: (item.title, item.note, item.tags) == ("Ebb", "<b>Twice</b> a day", ["moon", "sea"]))
+
+    browser.popup_press("#services input")
+    eventually(lambda: not world.instapaper.find(f"{site}/tides"))
+    browser.popup_press("#undo")
+    eventually(lambda: not world.linkding.find(f"{site}/tides"))
+    assert world.api.urls() == [f"{site}/earlier"]
+
+    browser.open(f"{site}/earlier")
+    browser.click()
+    browser.popup_says("Already saved")
+    assert browser.in_popup("document.getElementById('undo').hidden")
+
+
+@both
+def test_clicks_outlast_a_dead_server_a_stopped_worker_and_a_restart(browser, world, site):
+    world.deployment.kill(world.process)
+    clicked_at = int(time.time())
+    for name in ("undone", "one", "two"):
+        browser.open(f"{site}/{name}")
+        browser.click()
+        browser.popup_says("cannot be reached")
+        assert browser.in_popup("document.getElementById('headline').textContent") == "Queued"
+        if name == "undone":
+            browser.popup_press("#undo")
+            browser.popup_says("Undone")
+    browser.popup_fill("tags", "offline")
+    browser.popup_press("#form button")
+    eventually(lambda: browser.badge() == "4")
+    queued_at = time.time()
+    assert "Tides – a primer" in browser.run("return document.getElementById('waiting').textContent")
+
+    browser.close()
+    browser.launch()
+    eventually(lambda: browser.run("return Boolean(await api.alarms.get('retry'))"))
+    browser.stop_worker()
+    world.deployment.serve()
+    browser.wake_by_alarm()
+    eventually(lambda: browser.waiting() == 0, 45)
+    two, one = world.api.saves()
+    assert (one["url"], two["url"], two["tags"]) == (f"{site}/one", f"{site}/two", ["offline"])
+    assert clicked_at <= text.unix(one["saved_at"]) <= text.unix(two["saved_at"]) <= queued_at
+    eventually(lambda: len(world.linkding.all()) == 2)
+    assert len(world.linkding.called("create")) == 2
+
+
+@both
+def test_what_goes_wrong_is_told_apart(browser, world, site):
+    browser.open(browser.unsavable)
+    browser.click()
+    browser.popup_says("This page cannot be saved")
+
+    # A plain-http name on the home network, and a token that has been revoked.
+    home = world.url.replace("127.0.0.1", "nas.test")
+    browser.pair(home, "es_revoked")
+    browser.open(f"{site}/paper.pdf")
+    browser.click()
+    browser.popup_says("The server refused the token. Pair again.")
+    eventually(lambda: browser.badge() == "!")
+    assert (browser.waiting(), world.api.saves()) == (1, [])
+    browser.pair(home, world.api.token)
+    eventually(lambda: world.api.urls() == [f"{site}/paper.pdf"])
+
+    world.linkding.replace_credentials()
+    browser.open(f"{site}/tides")
+    browser.click()
+    browser.popup_says("linked again")
+    eventually(lambda: browser.badge() == "!")
+
+
+@in_chromium
+def test_a_click_made_offline_arrives_once_back_online(browser, world, site):
+    browser.open(f"{site}/tides")
+    browser.context.set_offline(True)
+    browser.click()
+    browser.popup_says("Queued")
+    assert (browser.badge(), world.api.saves()) == ("1", [])
+    browser.context.set_offline(False)
+    eventually(lambda: world.api.urls() == [f"{site}/tides"], 45)
+
+
+@in_firefox
+def test_the_context_menu_wakes_a_sleeping_worker_in_firefox(browser, world, site):
+    for selector, label, count in (("h1", "Save this page to", 1), ("#link", "Save this link to", 2)):
+        browser.open(f"{site}/tides")
+        browser.stop_worker()
+        browser.context_menu(selector, label)
+        eventually(lambda count=count: len(world.api.saves()) == count)
+    browser.m.execute_script(
+        "getSelection().selectAllChildren(document.getElementById('words').appendChild(document.createElement('span')).parentNode); document.getElementById('words').style.display = 'inline'"
+    )
+    browser.context_menu("#words", "with the selection")
+    eventually(lambda: world.api.saves(url=f"{site}/tides")[0]["note"] == "The moon pulls the sea.")
+    assert [(save["url"], save["title"]) for save in world.api.saves()] == [
+        (f"{site}/linked", "A linked page"),
+        (f"{site}/tides", "Tides – a primer"),
+    ]
+
+
+@pytest.mark.parametrize("browser", ["chromium on a screen"], indirect=True)
+def test_the_shortcut_and_the_context_menu_in_chromium(browser, world, site):
+    browser.open(f"{site}/tides")
+    browser.point_at("#words", 1)
+    browser.xdotool("sleep", 0.3, "key", "alt+shift+s")
+    eventually(lambda: world.api.urls() == [f"{site}/tides"])
+    browser.popup_says("Saved")
+    browser.close_popup()
+    browser.stop_worker()
+    browser.point_at("#link", 3)
+    browser.xdotool("sleep", 1, "key", "Up", "Up", "Return")  # The extension's entry is just above Inspect.
+    eventually(lambda: world.api.urls() == [f"{site}/linked", f"{site}/tides"])
+
+
+@in_firefox
+def test_reader_view_saves_the_article(browser, world, site):
+    browser.open(f"about:reader?url={site}/tides%3Fa%3D1%26b%3D2")
+    browser.click()
+    eventually(lambda: world.api.urls() == [f"{site}/tides?a=1&b=2"])
+
+
+@pytest.mark.parametrize("browser", ["chromium, with its prompts accepted", "firefox"], indirect=True)
+def test_the_extras(browser, world, site):
+    for extra in ("sendHtml", "markSaved"):
+        if isinstance(browser, Firefox):
+            browser.m.switch_to_window(browser.options)
+            browser.m.find_element("id", extra).click()
+        else:
+            browser.options.click(f"#{extra}")
+        eventually(
+            lambda extra=extra: browser.run(f"return (await api.storage.local.get('{extra}')).{extra}")
+        )
+    browser.open(f"{site}/one")
+    browser.open(f"{site}/two", new_tab=True)
+    browser.click()
+    assert "The moon pulls the sea." in eventually(lambda: world.instapaper.find(f"{site}/two")).html
+
+    browser.popup_says("Saved")
+    browser.popup_fill("tabs-tag", "trip")
+    browser.popup_press("#all-tabs button")
+    eventually(lambda: sorted(world.api.urls(tag="trip")) == [f"{site}/one", f"{site}/two"])
+
+    browser.open(f"{site}/one?utm_source=mail", new_tab=True)
+    eventually(lambda: browser.badge() == "✓")
+    browser.open(f"{site}/unsaved")
+    eventually(lambda: browser.badge() == "")
+
+
+def token_names(world):
+    with closing(world.deployment.core().db) as db, db.read() as tx:
+        return [token.name for token in tokens.of_user(tx, 1)]
+
+
+@in_chromium
+def test_pairing_in_chromium(browser, world):
+    options = browser.options
+    options.get_by_role("button", name="Unpair").click()
+    options.get_by_text("Paste a token instead").click()
+    for address, token, says in (
+        ("127.0.0.1:1", "", "can be reached"),
+        (world.url, "es_wrong", "wrong or revoked"),
+    ):
+        options.fill("#server", address)
+        options.fill("#token", token)
+        options.click("#pair")
+        options.get_by_text(says).wait_for()
+    options.fill("#server", world.url.removeprefix("http://") + "/")
+    options.fill("#token", "")
+    with browser.context.expect_page() as opened:
+        options.click("#pair")
+    sign_in(opened.value)
+    opened.value.get_by_role("button", name="Approve").click(no_wait_after=True)
+    options.get_by_text(f"Paired with {world.url} as reader").wait_for()
+    assert token_names(world) == ["test", "Extension in Chromium"]
+
+
+@in_firefox
+def test_pairing_in_firefox(browser, world):
+    m = browser.m
+    browser.open(f"{world.url}/login")
+    m.find_element("id", "username").send_keys("reader")
+    m.find_element("id", "password").send_keys(PASSWORD)
+    m.find_element("css selector", "button").click()
+    m.switch_to_window(browser.options)
+    before = set(m.window_handles)
+    m.find_element("id", "pair").click()
+    m.switch_to_window(eventually(lambda: set(m.window_handles) - before).pop())
+    eventually(lambda: m.find_elements("name", "approve"))
+    m.execute_script("setTimeout(() => document.querySelector('[name=approve]').click())")
+    eventually(lambda: token_names(world) == ["test", "Extension in Firefox"])
+    eventually(lambda: browser.run("return (await api.storage.local.get('token')).token") != world.api.token)
+
+
+@in_firefox
+def test_the_bookmarklet_on_firefoxs_toolbar(browser, world, site):
+    m = browser.m
+    browser.open(f"{world.url}/tools")
+    m.find_element("id", "username").send_keys("reader")
+    m.find_element("id", "password").send_keys(PASSWORD)
+    m.find_element("css selector", "button").click()
+    link = eventually(lambda: m.find_elements("id", "bookmarklet"))[0].get_attribute("href")
+    browser.open(f"{site}/strict")
+    place = "{parentGuid: PlacesUtils.bookmarks.toolbarGuid, title: 'save', url: arguments[0], index: 0}"
+    browser.chrome(
+        f"CustomizableUI.setToolbarVisibility('PersonalToolbar', true); PlacesUtils.bookmarks.insert({place})",
+        link,
+    )
+    windows = len(m.window_handles)
+    with m.using_context("chrome"):
+        eventually(lambda: m.find_elements("css selector", "#PlacesToolbarItems [label=save]"))[0].click()
+    eventually(lambda: world.linkding.find(f"{site}/strict"))
+    eventually(lambda: len(m.window_handles) == windows)
