@@ -79,7 +79,8 @@ def watch(servers, server):
         wait_while_running(server)
         for name, stand_in in servers.items():
             for item in stand_in.all():
-                line = f"{name:11} has {item.url} {item.tags or ''}{' (archived)' * item.archived}{' ★' * item.starred}"
+                marks = " (archived)" * item.archived + " ★" * item.starred
+                line = f"{name:11} has {item.url} {item.tags or ''}{marks}"
                 if line not in seen:
                     seen.add(line)
                     print(line, flush=True)

@@ -16,6 +16,7 @@ _REPEATS = 2  # The server sometimes ignores the continuation. Asking again help
 class Inoreader(OAuth2Service):
     name, api, label = "inoreader", "v0", "Inoreader"
     origin, prefix = "https://www.inoreader.com", "/reader/api/0/"
+    summary = "A source only"
     help = "Approve Everysave in your browser, or paste an OAuth access token. It needs a paid plan."
     warning = (
         "A source only. All users of this server share about 100 reads a day, so pulls can be hours apart."

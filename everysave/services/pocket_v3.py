@@ -17,6 +17,7 @@ class Pocket(Service):
     """What both of Pocket's APIs have in common."""
 
     name, label = "pocket", "Pocket"
+    summary = "Closed in 2025"
     warning = "Pocket closed in 2025. This works only with a compatible server that the operator has set up."
     origin = "https://getpocket.com"
     limits = Limits(not_in_tags=",")

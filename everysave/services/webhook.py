@@ -17,6 +17,7 @@ from everysave.services.kit import Account, Change, Copy, Draft, Input, Service,
 
 class Webhook(Service):
     name, api, label = "webhook", "v1", "Webhook"
+    summary = "Your own code"
     help = (
         "Each save, edit and delete is posted to your address as signed JSON; linking sends a “ping”. "
         "The secret is the one that your receiver verifies with, such as whsec_ and 32 bytes in base64."

@@ -12,8 +12,8 @@ from tests.browser.drivers import ARGUMENTS, sign_in
 
 ARTICLE = """<!doctype html><meta charset="utf-8"><title>Tides – a primer</title><body style="margin:0">
 <a id="link" href="/linked" style="display:block;height:60px">A linked page</a>
-<article><h1>Tides</h1><p id="words">The moon pulls the sea.</p>{}</article>"""
-PDF = b"%PDF-1.1\n1 0 obj<</Type/Catalog/Pages 2 0 R>>endobj 2 0 obj<</Type/Pages/Kids[]/Count 0>>endobj trailer<</Root 1 0 R>>"
+<article><h1>Tides</h1><p id="words" style="width:fit-content">The moon pulls the sea.</p>{}</article>"""
+PDF = b"%PDF-1.1\n1 0 obj<</Pages 2 0 R>>endobj 2 0 obj<</Kids[]/Count 0>>endobj trailer<</Root 1 0 R>>"
 
 
 @Request.application

@@ -162,9 +162,9 @@ class Firefox(Driver):
         "datareporting.usage.uploadEnabled toolkit.telemetry.enabled app.normandy.enabled app.update.auto "
         "extensions.update.enabled extensions.systemAddon.update.enabled extensions.getAddons.cache.enabled "
         "media.gmp-manager.updateEnabled network.captive-portal-service.enabled browser.newtabpage.enabled "
-        "network.connectivity-service.enabled browser.safebrowsing.update.enabled browser.region.update.enabled "
-        "dom.push.connection.enabled network.dns.native_https_query xpinstall.signatures.required "
-        "extensions.webextOptionalPermissionPrompts"
+        "network.connectivity-service.enabled browser.safebrowsing.update.enabled "
+        "browser.region.update.enabled dom.push.connection.enabled network.dns.native_https_query "
+        "xpinstall.signatures.required extensions.webextOptionalPermissionPrompts"
     )
 
     def __init__(self, profile, package):
@@ -270,7 +270,8 @@ class Firefox(Driver):
         element = self.m.find_element("css selector", selector)
         self.m.actions.sequence("pointer", "mouse").click(element, button=2).perform()
         activate = """const menu = document.getElementById("contentAreaContextMenu");
-            const item = menu.state === "open" && [...menu.querySelectorAll("menuitem")].find((i) => i.label?.includes(arguments[0]));
+            const items = menu.state === "open" ? [...menu.querySelectorAll("menuitem")] : [];
+            const item = items.find((i) => i.label?.includes(arguments[0]));
             if (item) menu.activateItem(item);
             return Boolean(item);"""
         eventually(lambda: self.chrome(activate, label))

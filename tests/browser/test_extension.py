@@ -166,9 +166,7 @@ def test_the_context_menu_wakes_a_sleeping_worker_in_firefox(browser, world, sit
         browser.stop_worker()
         browser.context_menu(selector, label)
         eventually(lambda count=count: len(world.api.saves()) == count)
-    browser.m.execute_script(
-        "getSelection().selectAllChildren(document.getElementById('words').appendChild(document.createElement('span')).parentNode); document.getElementById('words').style.display = 'inline'"
-    )
+    browser.m.execute_script("getSelection().selectAllChildren(document.getElementById('words'))")
     browser.context_menu("#words", "with the selection")
     eventually(lambda: world.api.saves(url=f"{site}/tides")[0]["note"] == "The moon pulls the sea.")
     assert [(save["url"], save["title"]) for save in world.api.saves()] == [
@@ -279,9 +277,10 @@ def test_the_bookmarklet_on_firefoxs_toolbar(browser, world, site):
     m.find_element("css selector", "button").click()
     link = eventually(lambda: m.find_elements("id", "bookmarklet"))[0].get_attribute("href")
     browser.open(f"{site}/strict")
+    browser.chrome("CustomizableUI.setToolbarVisibility('PersonalToolbar', true)")
     place = "{parentGuid: PlacesUtils.bookmarks.toolbarGuid, title: 'save', url: arguments[0], index: 0}"
     browser.chrome(
-        f"CustomizableUI.setToolbarVisibility('PersonalToolbar', true); PlacesUtils.bookmarks.insert({place})",
+        f"PlacesUtils.bookmarks.insert({place})",
         link,
     )
     windows = len(m.window_handles)

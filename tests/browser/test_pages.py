@@ -187,7 +187,8 @@ def test_a_dropped_export_is_imported_and_then_sent(page, address, api, stand_in
     api.link(server := stand_in("karakeep"))
     page.goto(f"{address}/transfer")
     rows = "title,url,time_added,tags,status\nBread,https://example.com/bread,1600000000,a|b,archive\nNone,,1,,\n"
-    drop = """(text) => { const dataTransfer = new DataTransfer(); dataTransfer.items.add(new File([text], "part.csv"));
+    drop = """(text) => { const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File([text], "part.csv"));
         document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true})); }"""
     page.evaluate(drop, rows)
     expect(page.get_by_text("1 added, 0 updated, 0 already there, 1 skipped")).to_be_visible()
@@ -217,7 +218,7 @@ def test_every_page_fits_a_phone_and_names_its_controls(page, address, api, stan
         f"/saves/{save['id']}",
         f"/saves/delete?id={save['id']}",
     ]
-    paths += ["/connections", f"/connections/{connection['id']}", "/connections/new/pinboard"]
+    paths += ["/connections", f"/connections/{connection['id']}", "/connections/new/instapaper"]
     for path in [*paths, "/transfer", "/send", "/tools", "/account"]:
         assert page.goto(address + path).ok
         assert (path, page.evaluate("document.documentElement.scrollWidth"), page.evaluate(unnamed)) == (

@@ -8,4 +8,4 @@ from tests.standins.base import StandIn
 for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")
 
-BY_NAME = {kind.name: kind for kind in StandIn.__subclasses__()}
+BY_NAME = {kind.name: kind for kind in StandIn.__subclasses__() if kind.name}

@@ -224,6 +224,7 @@ class StandIn:
             "web page": Response(WEB_PAGE, 200, content_type="text/html"),
             "rubbish": reply({"unexpected": [1, 2, 3]}),
             "empty": Response("", 200),
+            "nothing behind the proxy": Response("404 page not found", 404),
             "rate limit": self.too_fast(request),
             "quotes the request": Response(
                 f"Bad request {request.url} {request.headers} {request.data}", 400

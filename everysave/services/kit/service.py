@@ -61,6 +61,7 @@ class Service(ABC):
     variant: ClassVar[str] = ""  # Tells the user this API from the service's others.
     rank: ClassVar[int] = 0  # Of one service's APIs, the lowest that suits the credentials is the default.
     can_be_default: ClassVar[bool] = True
+    summary: ClassVar[str] = ""  # A few words for the list of services, where they are needed.
     help: ClassVar[str]  # Where to find the credentials.
     warning: ClassVar[str] = ""
     origin: ClassVar[str | None] = None  # None for a self-hosted service, whose address the user gives.

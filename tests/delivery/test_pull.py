@@ -1,0 +1,183 @@
+import random
+import time
+
+import pytest
+from sqlalchemy import func, select
+
+from everysave import services
+from everysave.store import tables
+from tests.harness import eventually
+
+pytestmark = pytest.mark.both_databases
+URL = "https://example.com/tides"
+
+
+def rest(app):
+    """Wait until no delivery is pending, erasures included."""
+
+    def pending():
+        with app.core.db.read() as tx:
+            return tx.scalar(select(func.count()).where(tables.deliveries.c.state == "pending"))
+
+    eventually(lambda: not pending(), 30)
+
+
+@pytest.fixture
+def pair(api, stand_in):
+    source, target = stand_in("instapaper"), stand_in("karakeep")
+    source.add(f"{URL}/history", created=1_600_000_000)
+    api.link(target)
+    api.pull(connection := api.link(source, pull="relay"))
+    return source, target, connection
+
+
+def test_relay_passes_on_new_links_archiving_and_stars_but_no_history(app, api, pair):
+    source, target, connection = pair
+    item = source.add(URL, title="Tides", tags=["sea"])
+    api.pull(connection)
+    rest(app)
+    item.change(archived=True, starred=True, title="Renamed")
+    source.find(f"{URL}/history").change(archived=True)
+    api.pull(connection)
+    rest(app)
+    copy = target.only()
+    assert (copy.url, copy.title, copy.tags, copy.archived, copy.starred) == (
+        URL,
+        "Tides",
+        ["sea"],
+        True,
+        True,
+    )
+    assert (api.saves()[0]["title"], source.writes()) == ("Renamed", [])
+
+
+def test_library_mode_sends_nothing_on_even_with_a_later_edit(app, api, pair):
+    source, target, connection = pair
+    api("PATCH", f"/connections/{connection['id']}", pull="library")
+    save = api.deliver()
+    source.find(URL).change(archived=True)
+    source.add(f"{URL}/new")
+    api.pull(connection)
+    api.settled(api.edit(save, title="Edited"))
+    assert (api.get(save)["archived"], len(api.saves())) == (True, 3)
+    assert (target.only().title, target.only().archived) == ("Edited", False)
+
+
+def test_an_edit_that_is_still_to_be_sent_wins_and_notes_keep_both(app, api, pair):
+    source, _, connection = pair
+    save = api.deliver(title="Tides", note="First", tags=["sea"])
+    source.fail("outage", float("inf"), on="writes")
+    api.edit(save, title="Here", note="Written here", add_tags=["here"])
+    item = source.find(URL).change(title="There", note="Written there").add_tags(["there"])
+    api.pull(connection)
+    source.recover()
+    rest(app)
+    api.pull(connection)
+    for side in (api.get(save), vars(item)):
+        assert (side["title"], sorted(side["tags"])) == ("Here", ["here", "sea", "there"])
+        assert sorted(side["note"].split("\n\n")) == ["Written here", "Written there"]
+
+
+def test_a_pull_brings_in_what_a_found_copy_had(api, pair):
+    source, _, connection = pair
+    source.add(URL, note="Theirs", tags=["old"], created=1_600_000_000)
+    save = api.deliver(note="Ours", tags=["new"])
+    api.pull(connection)
+    assert (api.get(save)["note"], api.get(save)["tags"]) == ("Ours\n\nTheirs", ["new", "old"])
+
+
+def test_a_link_deleted_here_comes_back_only_if_it_is_saved_anew_there(app, api, pair):
+    source, _, connection = pair
+    (save,) = api.saves()
+    api("DELETE", f"/saves/{save['id']}")
+    item = source.only().change(starred=True)
+    api.pull(connection)
+    assert api.saves() == []
+    item.change(created=time.time())
+    api.pull(connection)
+    assert api.urls() == [item.url]
+
+
+def test_a_pull_goes_on_from_its_last_page_after_a_restart(app, api, stand_in):
+    pocket = stand_in("pocket")
+    for number in range(100):
+        pocket.add(f"{URL}/{number}")
+    pocket.delay = 0.15
+    connection = api.link(pocket, pull="library")
+    eventually(api.saves)
+    app.stop_workers()
+    assert len(api.saves()) < 100
+    app.start_worker()
+    eventually(lambda: api.connection(connection)["pulled_at"])
+    assert (len(api.saves()), len(pocket.called("listing"))) == (100, 1 + 4)
+
+
+def test_pulls_repeat_on_their_schedule(api, stand_in, monkeypatch):
+    monkeypatch.setattr(services.named("shaarli", "v1"), "pull_every", 0.2)
+    connection = api.link(shaarli := stand_in("shaarli"), pull="library")
+    eventually(lambda: api.connection(connection)["pulled_at"])
+    shaarli.add(URL)
+    eventually(lambda: api.urls() == [URL])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_everything_settles_after_random_edits_pulls_outages_and_restarts(app, api, stand_in, seed):
+    chance = random.Random(seed)
+    names = chance.sample(
+        ["instapaper", "karakeep", "linkding", "pocket", "readeck", "wallabag", "raindrop", "pinboard"], 3
+    )
+    servers = [stand_in(name) for name in names]
+    servers[0].rewrite = lambda url: url if url.endswith("/amp") else f"{url}/amp"
+    if names[0] == "pinboard":  # It gives no id, so it is the one service that must not rewrite.
+        servers[0].rewrite = lambda url: url
+    connections = [api.link(server, pull="relay") for server in servers]
+    for connection in connections:
+        api.pull(connection)
+    made, tagged = [], set()
+
+    for step in range(60):
+        server, flag = chance.choice(servers), {chance.choice(["archived", "starred"]): chance.random() < 0.6}
+        saves, roll = sorted(api.saves(), key=lambda save: save["url"]), chance.random()
+        if roll < 0.2:
+            made.append(url := f"{URL}/{step}/x")
+            api.save(url, title=f"Link {step}") if roll < 0.1 else server.add(url, title=f"Link {step}")
+        elif roll < 0.45 and saves:
+            save = api.edit(chance.choice(saves), add_tags=[f"tag{step}"], note=f"Note {step}", **flag)
+            tagged.add((save["id"], f"tag{step}"))
+        elif roll < 0.6 and server.all():
+            chance.choice(server.all()).change(**flag)
+        elif roll < 0.8:
+            api("POST", f"/connections/{chance.choice(connections)['id']}/pull")
+        elif roll < 0.95:
+            server.fail(chance.choice(["outage", "lost reply", "web page"]), chance.randint(1, 3))
+        else:
+            app.stop_workers()
+            app.start_worker()
+        time.sleep(chance.random() / 50)
+
+    def writes_after_a_round():
+        for connection in connections:
+            rest(app)
+            api.pull(connection)
+        rest(app)
+        return [len(server.writes()) for server in servers]
+
+    for server in servers:
+        server.recover()
+    rounds = [writes_after_a_round() for _ in range(4)]
+    assert rounds[-1] == rounds[-2], "it echoes"
+    saves = {save["url"]: save for save in api.saves()}
+    assert sorted(saves) == sorted(made)
+    assert tagged <= {(save["id"], tag) for save in saves.values() for tag in save["tags"]}
+    for server, connection in zip(servers, connections, strict=True):
+        assert sorted(item.url.removesuffix("/amp") for item in server.all()) == sorted(made)
+        flags = {"archived", "starred"} & set(services.named(connection["service"], connection["api"]).edits)
+        for item in server.all():
+            save = saves[item.url.removesuffix("/amp")]
+            assert sorted(item.tags) == sorted(save["tags"])
+            # A plain bookmark at Pinboard looks archived, and says nothing.
+            assert all(getattr(item, name) == save[name] for name in flags) or server.name == "pinboard", (
+                server.name,
+                item,
+                save,
+            )

@@ -1,0 +1,79 @@
+import pytest
+
+from tests.harness import eventually
+
+pytestmark = pytest.mark.both_databases
+
+
+@pytest.fixture
+def urls(api):
+    links = [
+        {
+            "url": f"https://example.com/{n}",
+            "tags": ["odd"] * (n % 2),
+            "saved_at": f"2020-01-01T00:00:{n:02}Z",
+        }
+        for n in range(30)
+    ]
+    api("POST", "/saves/batch", links=links)
+    return [link["url"] for link in links]
+
+
+def finished(api, send):
+    eventually(lambda: api("GET", f"/sends/{send['id']}")["state"] == "done")
+    return api("GET", f"/sends/{send['id']}")
+
+
+def test_a_search_is_sent_oldest_first_and_what_is_there_is_skipped(api, stand_in, urls):
+    connection = api.link(pinboard := stand_in("pinboard"))["id"]
+    api.edit(api.saves(url=urls[1])[0], archived=True)
+    assert api("GET", "/sends/plan", connection=connection, tag="odd") == {"links": 15, "seconds": 45}
+    finished(api, api("POST", "/sends", connection=connection, tag="odd"))
+    assert [item.url for item in pinboard.all()] == urls[1::2]
+    assert [(item.created, item.archived) for item in pinboard.all()[:2]] == [
+        (1_577_836_801, True),
+        (1_577_836_803, False),
+    ]
+    assert api.urls(missing=connection) == urls[::2][::-1]
+    assert finished(api, api("POST", "/sends", connection=connection))["delivered"] == 15
+    assert len(pinboard.writes()) == 30
+
+
+def test_a_click_goes_ahead_of_a_send_and_of_a_batch(api, stand_in, urls):
+    connection = api.link(server := stand_in("shaarli"))["id"]
+    server.delay = 0.1
+    api("POST", "/saves/batch", links=[{"url": f"{url}/tab"} for url in urls])
+    api("POST", "/sends", connection=connection)
+    api.save("https://example.com/click")
+    before = len(server.writes())
+    eventually(lambda: server.find("https://example.com/click"))
+    assert [item.url for item in server.all()].index("https://example.com/click") <= before + 1
+
+
+def test_a_send_can_be_paused_resumed_across_a_restart_and_cancelled(app, api, stand_in, urls):
+    connection = api.link(server := stand_in("shaarli"))["id"]
+    server.delay = 0.05
+    path = f"/sends/{api('POST', '/sends', connection=connection)['id']}"
+    eventually(server.all)
+    api("PATCH", path, state="paused")
+    app.stop_workers()
+    app.start_worker()
+    api.deliver("https://example.com/while-paused")
+    paused_at = len(server.all())
+    api.deliver("https://example.com/still-paused")
+    assert (len(server.all()), api("GET", path)["delivered"]) == (paused_at + 1, paused_at - 1)
+    api("PATCH", path, state="running")
+    eventually(lambda: len(server.all()) > paused_at + 3)
+    api("PATCH", path, state="cancelled")
+    api.deliver("https://example.com/after")
+    assert len(server.writes()) == len(server.all()) < 30
+    api("PATCH", path, expect=409, state="running")
+
+
+def test_a_refused_link_is_counted_and_stops_nothing(api, stand_in, urls):
+    connection = api.link(server := stand_in("shaarli"))["id"]
+    server.fail("quotes the request")
+    server.fail("outage", 3)
+    first = finished(api, api("POST", "/sends", connection=connection))
+    second = finished(api, api("POST", "/sends", connection=connection))
+    assert (first["delivered"], first["failed"], second["delivered"], len(server.all())) == (29, 1, 1, 30)

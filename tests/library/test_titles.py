@@ -1,0 +1,66 @@
+import pytest
+from sqlalchemy import select
+from werkzeug.wrappers import Response
+
+from everysave.library import titles
+from everysave.net import guard
+from everysave.store import tables
+from tests.harness import eventually
+from tests.standins.base import StandIn, route
+
+PAGES = {
+    "plain": ("text/html", "<title>\n Tides &amp;\n café </title><svg><title>Icon</title></svg>".encode()),
+    "header": ("text/html; charset=ISO-8859-1", "<title>Tides & café</title>".encode("cp1252")),
+    "meta": ("text/html", '<meta charset="windows-1252"><title>Tides & café</title>'.encode("cp1252")),
+    "open graph": (
+        "text/html; charset=nonsense",
+        '<meta property="og:title" content="Tides & café">'.encode(),
+    ),
+    "empty": ("text/html", b""),
+    "not a page": ("application/pdf", b"<title>No</title>"),
+}
+
+
+class Site(StandIn):
+    @route("GET", "/<name>", public=True)
+    def page(self, request, name):
+        return Response(PAGES[name][1], content_type=PAGES[name][0])
+
+
+@pytest.fixture
+def site(app, cleanup, monkeypatch):
+    app.core.settings.fetch_titles = True
+    monkeypatch.setattr("everysave.library.saves._TITLE_DELAY", 0.2)
+    return cleanup(Site())
+
+
+@pytest.fixture
+def counts_as_public(monkeypatch):
+    monkeypatch.setattr(guard, "allows", lambda reach, address: address == "127.0.0.1")
+
+
+def all_tried(app):
+    with app.core.db.read() as tx:
+        return titles.next_due(tx) is None and tx.scalars(select(tables.saves.c.title)).all()
+
+
+@pytest.mark.both_databases
+def test_a_missing_title_is_fetched_after_the_reply(app, api, site, counts_as_public):
+    assert [api.save(f"{site.url}/{name}")["title"] for name in PAGES] == [""] * len(PAGES)
+    assert sorted(eventually(lambda: all_tried(app))) == ["", "", *["Tides & café"] * 4]
+
+
+def test_it_reaches_our_copy_but_replaces_no_title_of_the_users(app, api, site, counts_as_public, stand_in):
+    ours, theirs = stand_in("shaarli"), stand_in("shaarli")
+    theirs.add(f"{site.url}/plain", title="Theirs", created=1_600_000_000)
+    for server in (ours, theirs):
+        api.link(server)
+    save = api.save(f"{site.url}/plain")
+    eventually(lambda: all_tried(app))
+    api.settled(save)
+    assert (ours.only().title, theirs.only().title) == ("Tides & café", "Theirs")
+
+
+def test_a_private_address_is_never_fetched_even_for_the_admin(app, api, site):
+    api.save(f"{site.url}/plain")
+    assert (eventually(lambda: all_tried(app)), site.calls) == ([""], [])
