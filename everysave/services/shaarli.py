@@ -29,6 +29,7 @@ from everysave.services.kit import (
 
 _PAGE = 200
 _HISTORY = 30 * 86_400
+_EVENTS = 500  # With more changes than this, it is quicker to list everything.
 
 
 class Shaarli(Service):
@@ -86,8 +87,8 @@ class Shaarli(Service):
                 cursor, [_copy(r.json()) for r in replies if r.status != 404], at[10:] or None
             )
         if at is None and cursor.get("since", 0) > time.time() - _HISTORY:
-            events = self.ask("GET", "history", params={"since": _date(cursor["since"]), "limit": "all"})
-            if all(event["event"] != "IMPORT" for event in events):
+            events = self.ask("GET", "history", params={"since": _date(cursor["since"]), "limit": _EVENTS})
+            if len(events) < _EVENTS and all(event["event"] != "IMPORT" for event in events):
                 changed = {event["id"] for event in events if event["event"] in ("CREATED", "UPDATED")}
                 return Page.in_pass(cursor, [], sorted(changed) or None)
         found = self.ask("GET", "links", params={"offset": at or 0, "limit": _PAGE, "visibility": "all"})

@@ -66,7 +66,8 @@ class Shaarli(StandIn):
         url = re.sub(r"[?&]utm_\w+=[^&#]*", "", self.rewrite(request.json["url"]))
         if known := self.find(url):
             return reply(self.link(known), 409)
-        item = self.add(url, created=moment(request.json["created"]), **self.values(request.json))
+        created = moment(request.json["created"]) if "created" in request.json else time.time()
+        item = self.add(url, created=created, **self.values(request.json))
         return reply(self.link(item), 201)
 
     @route("GET", "/api/v1/links/<int:number>")
@@ -95,4 +96,5 @@ class Shaarli(StandIn):
             for item in items.values()
             if item.updated > moment(request.args["since"])
         ]
-        return events if request.args.get("limit") == "all" else events[:20]
+        limit = request.args.get("limit", str(len(events)))
+        return events[: int(limit)] if limit.isdigit() else reply("Invalid limit", 400)  # Even for "all".
