@@ -27,36 +27,51 @@ _GARBLED = re.compile(
     r"[À-ÿ]{4}|[a-z][À-ÖØ-ÞŠŽŸ]|[^\W\d][‚ƒ„†‡ˆ‰‹˜›¡¢£¤¥¦§¨©ª¬¯±³µ¶¸¹º¼½¾¿×÷][^\W\d]"
     r"|[‚ƒ†‡ˆ‰˜¤¦¨¬¯¸]|[a-z][³¹¾¥]|[ìøù][a-z]*[íýáž]|[íýážš][a-z]*[ìøù]|œ[^iu]"
 )
+_LEADS = b"\xc2\xc3\xd0\xd1\xe2\xe3\xf0"  # The bytes that UTF-8's commonest characters begin with.
+_ADVICE = "If its letters look wrong, delete those links and import it with its encoding named."
+MEND = "everysave.mend"  # An `errors` value for decoding.
 
 
-def encoding_of(file: IO[bytes], chosen: str | None) -> tuple[str, bool]:
-    """The encoding, and whether it is only a guess."""
+def _mend(error: UnicodeError) -> tuple[str, int]:
+    """In UTF-8, a stray byte is a Western letter from another program, unless it is half a character."""
+    assert isinstance(error, UnicodeDecodeError)
+    stray = error.object[error.start : error.end]
+    western = error.encoding == "utf-8" and len(stray) == 1 and stray not in _LEADS
+    return stray.decode("cp1252", "replace") if western else "\ufffd", error.end
+
+
+codecs.register_error(MEND, _mend)
+
+
+def encoding_of(file: IO[bytes], chosen: str | None) -> tuple[str, str]:
+    """The encoding, and what to tell the user if there is any doubt about it."""
     head = file.read(4096)
     if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
-        return marked, False
+        return marked, ""
     if chosen:
-        return checked_encoding(chosen), False
+        return checked_encoding(chosen), ""
     for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if zeros.count(0) > len(head) / 4 > head.count(0) - zeros.count(0):
-            return name, False
+            return name, ""
     if (
         head.startswith((b"%PDF", b"\x1f\x8b"))
         or len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > len(head) / 50
     ):
         raise Unrecognised("This is not a text file. If it is packed other than as a zip, unpack it first.")
     if head.startswith(codecs.BOM_UTF8):
-        return "utf-8", False
+        return "utf-8", ""
     sample = _sample(head, file)
     as_utf8 = sample.decode(errors="replace")
-    broken = as_utf8.count("\ufffd")
+    broken = as_utf8.count("\ufffd") - sample.count("\ufffd".encode())
     # Some exporters cut titles in the middle of a character. That does not make a file legacy.
     if broken * 4 <= len(re.findall(r"[^\x00-\x7f]", as_utf8)):
-        return "utf-8", False
+        return "utf-8", "Some of its bytes are not UTF-8, so a few letters may be wrong." if broken else ""
     if declared := _DECLARED.search(head):
         with suppress(Invalid):
             if not (name := checked_encoding(declared[1].decode())).startswith("utf"):
-                return name, False
-    return _guess(sample), True
+                return name, ""
+    guess = _guess(sample)
+    return guess, f"It does not say its encoding, and was read as {guess}. {_ADVICE}"
 
 
 def checked_encoding(name: str) -> str:

@@ -10,7 +10,8 @@ from everysave.formats import decoding, documents, markup, tables
 from everysave.formats.dates import Dates
 from everysave.formats.rows import MAX_RECORD, Hints, Remark, Row, TooLarge, Unrecognised
 
-_JSON = re.compile(r"""\s*(?:\[\s*(?:[{\["\]]|$)|\{\s*["}])""")
+# Comments, or a Markdown fence, may stand above it.
+_JSON = re.compile(r"""((?:\s*(?://|#|```).*\n)*+)\s*(?:\[\s*(?:[{\["\]]|$)|\{\s*["}])""")
 _MARKUP = re.compile(r"<(?:!doctype|!--|\?xml|html|meta|title|dl|dt|posts|h1|head|body)\b", re.IGNORECASE)
 
 
@@ -19,7 +20,7 @@ class Source:
         self._open = opener
         self._reading: IO[bytes] | None = None
         with opener() as file:
-            self.encoding, self._guessed = decoding.encoding_of(file, hints.encoding)
+            self.encoding, self._doubt = decoding.encoding_of(file, hints.encoding)
         self.dates = Dates(hints.dates, self._lines_afresh)
 
     @property
@@ -30,7 +31,7 @@ class Source:
     def text(self) -> Iterator[IO[str]]:
         with self._open() as file:
             encoding = "utf-8-sig" if self.encoding == "utf-8" else self.encoding
-            with io.TextIOWrapper(file, encoding, errors="replace", newline=None) as text:
+            with io.TextIOWrapper(file, encoding, errors=decoding.MEND, newline=None) as text:
                 yield text
 
     def rows(self) -> Iterator[Row]:
@@ -41,7 +42,8 @@ class Source:
         with self.text() as text:
             self._reading = text.buffer  # type: ignore[attr-defined]
             try:
-                if _JSON.match(head):
+                if start := _JSON.match(head):
+                    text.read(len(start[1]))
                     yield from documents.read(text, self.dates)
                 elif _MARKUP.match(head.lstrip()) or re.search(r"(?im)^\s*<!doctype", head):
                     yield from markup.read(text, self.dates)
@@ -49,11 +51,8 @@ class Source:
                     yield from tables.read(_lines(text), self.dates)
             finally:
                 self._reading = None
-        if self._guessed:
-            advice = "If its letters look wrong, delete those links and import it with its encoding named."
-            yield Remark(
-                "the file", f"It does not say its encoding, and was read as {self.encoding}. {advice}", False
-            )
+        if self._doubt:
+            yield Remark("the file", self._doubt, skipped=False)
 
     def _lines_afresh(self) -> Iterator[str]:
         with self.text() as text:

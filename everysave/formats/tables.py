@@ -44,10 +44,8 @@ def _by_name(head: list[str]) -> tuple[str, list[str], int] | None:
 
 def _by_content(head: list[str]) -> tuple[str, list[str], int] | None:
     """With no known name, the column is the one that holds addresses."""
-    if all(_WEB.match(line) for line in head if "://" in line) and all(
-        "://" in line for line in head if "," in line
-    ):
-        return None  # A plain list, whose addresses may hold commas.
+    if all(_WEB.match(line) if "://" in line else set(line).isdisjoint(_SEPARATORS) for line in head):
+        return None  # A plain list, whose addresses may hold separators.
     for separator in _SEPARATORS:
         rows = [(number, row) for number, row in _records(iter(head), separator) if any(row)]
         places = [(n, i) for n, row in rows if len(row) > 1 for i, cell in enumerate(row) if _WEB.match(cell)]
