@@ -1,0 +1,32 @@
+"""`make bench`: prints the figures of docs/performance.md, which explains the method."""
+
+import argparse
+import tempfile
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from tests import postgresql
+from tests.benchmarks import delivering, library, saving
+from tests.benchmarks.rig import Rig
+
+PARTS = {
+    "floor": saving.beside_the_floor,
+    "size": saving.into_a_full_server,
+    "wait": delivering.waiting_for_three,
+    "drain": delivering.draining,
+    "idle": delivering.idling,
+    "library": library.growing,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", action="append", choices=PARTS)
+    parser.add_argument("--postgresql", action="store_true", help="Everysave on PostgreSQL; the floor stays")
+    given = parser.parse_args()
+    with ExitStack() as outer:
+        cluster = outer.enter_context(closing(postgresql.Cluster(durable=True))) if given.postgresql else None
+        print("| Measure | Result | Target | Met |\n|---|---|---|---|")
+        for name in given.only or PARTS:
+            with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+                for measure, result, target, met in PARTS[name](Rig(Path(folder), stack, cluster)):
+                    print(f"| {measure} | {result} | {target} | {'yes' if met else '**no**'} |", flush=True)

@@ -1,0 +1,59 @@
+"""How importing and finding scale, from 10,000 links to 100,000."""
+
+import os
+import re
+import time
+from urllib.parse import urlencode
+
+import requests
+
+from tests.benchmarks import corpus
+from tests.benchmarks.corpus import WORDS
+from tests.benchmarks.rig import alternating, median_of
+from tests.harness import PASSWORD
+
+SEARCHES = {
+    "the commonest word": {"q": WORDS[0]},
+    "a rare word": {"q": WORDS[200]},
+    "two words": {"q": f"{WORDS[3]} {WORDS[12]}"},
+    "three letters": {"q": WORDS[1][:3]},
+    "a tag": {"tag": WORDS[20]},
+}
+
+
+def imported(rig, count):
+    deployment, file = rig.deployment(), corpus.write(rig.folder / "links.html", count)
+    began = time.perf_counter()
+    _, _, usage = os.wait4(deployment.start("import", "reader", file).pid, 0)
+    took = time.perf_counter() - began
+    assert f"{count:,} added" in deployment.log, deployment.log
+    deployment.serve()
+    return deployment, took, usage.ru_maxrss / 1000
+
+
+def cookie(deployment):
+    with requests.Session() as session:
+        token = re.search(r'name="csrf_token" value="(.+?)"', session.get(f"{deployment.url}/login").text)[1]
+        session.post(
+            f"{deployment.url}/login", {"username": "reader", "password": PASSWORD, "csrf_token": token}
+        )
+        return "; ".join(f"{name}={value}" for name, value in session.cookies.items())
+
+
+def growing(rig):
+    (small, quick, _), (large, slow, memory) = imported(rig, 10_000), imported(rig, 100_000)
+    yield "Import", f"{quick:.1f} s → {slow:.1f} s, {slow / quick:.1f} ×", "≤ 11 ×", slow / quick <= 11
+    yield "Import: peak memory", f"{memory:.0f} MB", "< 300 MB", memory < 300
+    cookies = {deployment: cookie(deployment) for deployment in (small, large)}
+    paths = {
+        f"Search for {name}": f"/api/saves?limit=30&{urlencode(query)}" for name, query in SEARCHES.items()
+    }
+    for name, path in (paths | {"The library page": "/"}).items():
+
+        def measure(deployment, path=path):
+            return median_of(
+                deployment, 30, lambda client: client.timed("GET", path), Cookie=cookies[deployment]
+            )
+
+        few, many = alternating((small, large), measure)
+        yield name, f"{few:.1f} ms → {many:.1f} ms, {many / few:.1f} ×", "≤ 2 ×", many / few <= 2
