@@ -4,7 +4,7 @@ import hashlib
 import re
 from urllib.parse import parse_qs
 
-from ada_url import parse_url
+from ada_url import check_url, parse_url
 
 from everysave.errors import Invalid
 
@@ -34,14 +34,8 @@ def clean(given: str) -> str:
     if len(address) > MAX_LENGTH:
         raise Invalid("url_too_long", f"An address can be at most {MAX_LENGTH:,} characters long.")
     web = _WEB.match(address)
-    if web and not _CONTROL.search(address):
-        address = web[1] + address[web.end() :]
-        try:
-            parse_url(address, attributes=())
-        except ValueError:
-            pass
-        else:
-            return address
+    if web and not _CONTROL.search(address) and check_url(address := web[1] + address[web.end() :]):
+        return address
     scheme = _SCHEME.match(address)
     if scheme and scheme[1].lower() not in ("http", "https"):
         raise Invalid("invalid_url", f"Only http and https addresses can be saved, not “{scheme[1]}:” ones.")

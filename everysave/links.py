@@ -4,6 +4,7 @@ import csv
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 from everysave import addresses, text
@@ -89,9 +90,16 @@ def unique_tags(tags: Iterable[str]) -> tuple[str, ...]:
     """Tidy each tag, and keep the first spelling of each."""
     found: dict[str, str] = {}
     for given in tags:
-        if tag := text.one_line(text.clean(given)):
-            found.setdefault(tag_key(tag), tag)
+        key, tag = _tidy(given) if len(given) <= MAX_TAG else _tidy.__wrapped__(given)
+        if tag:
+            found.setdefault(key, tag)
     return tuple(found.values())
+
+
+@lru_cache(4096)
+def _tidy(given: str) -> tuple[str, str]:
+    tag = text.one_line(text.clean(given))
+    return tag_key(tag), tag
 
 
 def without_tags(tags: Iterable[str], unwanted: Iterable[str]) -> tuple[str, ...]:

@@ -39,6 +39,8 @@ class Dates:
         return None
 
     def _seconds(self, value: str, place: str) -> float:
+        if len(value) == 10 and value.isdecimal():  # By far the commonest.
+            return int(value)
         if grouped := _GROUPED.fullmatch(value):
             value = value.replace(grouped[1], "")
         if _NUMBER.fullmatch(value) and not re.fullmatch(r"(19|20)\d{6}(\d{6})?", value):

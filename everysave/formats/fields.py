@@ -45,6 +45,8 @@ _DATE = (
     ),
     *("added", "addedat", "addedon", "saved", "date", "crawltimemsec"),
 )
+_STATES = {"status", "state", "location", "folder"}
+_PLAIN = (str, int, Decimal)
 _YES = {"1", "1.0", "true", "yes", "y", "x", "wahr", "ja", "vrai", "oui", "verdadero", "sí"}
 # Places that a service provides, which the user never named.
 _BUILT_IN = {"", "unread", "archive", "read archive", "starred", "liked", "home", "unsorted"}
@@ -95,7 +97,7 @@ def _link(record: Mapping[str, Any], saved_at: int | None, folders: list[str]) -
     if folder.lower() not in _BUILT_IN:
         folders += [folder] if "selection" in record else folder.split("/")  # Instapaper's do not nest.
     categories = _names(record.get("categories"))  # Google Reader mixes states and labels.
-    states = {_first(record, (name,)).lower() for name in ("status", "state", "location", "folder")}
+    states = {_first(record, (name,)).lower() for name in record.keys() & _STATES}
     tags = _tags(record, " " if pinboard else "|" if "timeadded" in record and "href" not in record else "")
     return Link(
         _first(record, ADDRESS) or _first_href(record),
@@ -123,14 +125,13 @@ def highlights(record: Mapping[str, Any]) -> Iterator[str]:
 
 def _first(record: Mapping[str, Any], names: tuple[str, ...]) -> str:
     for name in names:
-        value = record.get(name)
-        if isinstance(value, str | int | Decimal) and value is not False and (found := str(value).strip()):
+        if name in record and type(record[name]) in _PLAIN and (found := str(record[name]).strip()):
             return found
     return ""
 
 
 def _is_set(record: Mapping[str, Any], names: tuple[str, ...]) -> bool:
-    return _first(record, names).lower() in _YES
+    return any(str(record[name]).strip().lower() in _YES for name in record.keys() & names)
 
 
 def _first_href(record: Mapping[str, Any]) -> str:

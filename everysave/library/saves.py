@@ -6,6 +6,7 @@ Each function works inside the caller's `db.write(user_id)`, so a save commits t
 import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import bindparam, delete, insert, select, update
@@ -113,6 +114,7 @@ def _insert(tx: Transaction, user_id: int, new: Mapping[str, Link], fetch_titles
         }
         for identity, link in new.items()
     ]
+    rows.sort(key=itemgetter("saved_at"))  # Out of order, SQLite's index would write itself out for each row.
     if any(row["title_due_at"] for row in rows):
         ring(tx, "work")
     ids = {row.identity: row.id for row in tx.execute(_INSERT, rows)}

@@ -1,25 +1,21 @@
-"""Finds saves, a page at a time, on the database's own full-text index."""
+"""Finds saves, a page at a time."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sqlalchemy import ColumnElement, Select, cast, column, exists, false, func, select, table, tuple_
-from sqlalchemy.dialects.postgresql import TSQUERY
+from sqlalchemy import ColumnElement, Select, exists, false, func, select, tuple_
 
 from everysave import addresses
 from everysave.errors import Invalid
-from everysave.library import terms
+from everysave.library import full_text, terms
 from everysave.library.saves import COLUMNS, Save
-from everysave.store.database import Database, Transaction, is_sqlite
+from everysave.store.database import Database, Transaction
 from everysave.store.tables import deliveries, saves
 
 Status = Literal["unread", "archived", "starred"]
 Condition = ColumnElement[bool]
-
-_ID_BITS = 29  # SQLite's index numbers a row by its date and then its id, so matches come out in order.
-_index = table("saves_index", column("rowid"), column("saves_index"))
 
 
 @dataclass(frozen=True)
@@ -43,7 +39,7 @@ def page(
             raise Invalid("bad_cursor", "That is not a cursor that this server gave out.")
         date, number = map(int, place.groups())
         here: Any = tuple_(*order) if len(order) > 1 else order[0]
-        after: Any = tuple_(date, number) if len(order) > 1 else (date << _ID_BITS) + number
+        after: Any = tuple_(date, number) if len(order) > 1 else (date << full_text.ID_BITS) + number
         matching = matching.where(here > after if query.oldest_first else here < after)
     ordered = matching.order_by(*(key.asc() if query.oldest_first else key.desc() for key in order))
     found = [Save.from_row(row) for row in tx.execute(ordered.limit(limit + 1))]
@@ -90,20 +86,7 @@ def _matching(
         matching = matching.where(
             ~exists().where(*copy, deliveries.c.arrived, deliveries.c.state != "removed")
         )
-    if (prefixes or exact) and is_sqlite(tx):
-        match = " ".join(
-            [*(f'"{p}"*' for p in prefixes), *(f'"{term}"' for term in (*exact, terms.user(user_id)))]
-        )
-        joined = _index.join(saves, saves.c.id == _index.c.rowid.op("&")(2**_ID_BITS - 1))
-        # The addition keeps SQLite from walking the user's saves in place of the index.
-        mine = saves.c.user_id + 0 == user_id
-        return matching.select_from(joined).where(_index.c.saves_index.op("MATCH")(match), mine), [
-            _index.c.rowid
-        ]
-    if prefixes or exact:
-        match = " & ".join([*(f"'{p}':*" for p in prefixes), *(f"'{term}'" for term in exact)])
-        matching = matching.where(column("lexemes").op("@@")(cast(match, TSQUERY)))
-    return matching.where(saves.c.user_id == user_id), [saves.c.saved_at, saves.c.id]
+    return full_text.narrowed(tx, matching, user_id, prefixes, exact)
 
 
 def _host(typed: str) -> str:

@@ -108,7 +108,7 @@ saves = _numbered(
     _required("archived", Boolean),
     _required("starred", Boolean),
     _required("saved_at", BigInteger),
-    _required("terms", Text),  # What the search index holds for this row; see everysave.search.
+    _required("terms", Text),  # What the search index holds for this row; see `library.terms`.
     Column("title_due_at", Double),
     UniqueConstraint("user_id", "identity"),
     Index(None, "user_id", "saved_at", "id"),

@@ -28,6 +28,7 @@ def _index_with_fts5() -> None:
         "CREATE VIRTUAL TABLE saves_index USING fts5"
         "(terms, content='', detail=none, columnsize=0, tokenize=\"ascii tokenchars '_'\")"
     )
+    op.execute("CREATE VIRTUAL TABLE saves_words USING fts5vocab(saves_index, instance)")
     op.execute(f"CREATE TRIGGER saves_added AFTER INSERT ON saves BEGIN {add} END")
     op.execute(f"CREATE TRIGGER saves_removed AFTER DELETE ON saves BEGIN {remove} END")
     op.execute(
