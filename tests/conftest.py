@@ -119,3 +119,15 @@ def stand_in(app, cleanup):
 @pytest.fixture
 def deployment(tmp_path, database, cleanup):
     return cleanup(Deployment(tmp_path, database))
+
+
+@pytest.fixture
+def served_stand_in(deployment, cleanup):
+    """Starts a stand-in, and tells the deployment where it is. Call it before serving."""
+
+    def start(name):
+        started = cleanup(standins.BY_NAME[name]())
+        deployment.set(**started.settings())
+        return started
+
+    return start

@@ -10,7 +10,7 @@ from everysave.library import saves
 from everysave.links import Link
 from everysave.store.database import Database
 
-_AT_ONCE = 250  # Links to a transaction. A click waits for one at most.
+_AT_ONCE = 500  # Links to a transaction. A click waits for one at most.
 _MOST_REMARKS = 200
 
 

@@ -91,12 +91,10 @@ class Database(ABC):
 class Sqlite(Database):
     def __init__(self, file: Path) -> None:
         file.touch(0o600)
-        url = f"sqlite:///{file.name}"
-        super().__init__(
-            create_engine(
-                url, creator=partial(_connect, file), pool_size=8, max_overflow=-1, **_ENGINE_OPTIONS
-            )
-        )
+        engine = partial(create_engine, f"sqlite:///{file.name}", **_ENGINE_OPTIONS)
+        super().__init__(engine(creator=partial(_connect, file, 2), pool_size=8, max_overflow=-1))
+        # One connection does all the writing, since a write empties the cache of every other.
+        self._writing = engine(creator=partial(_connect, file, 32), pool_size=1, max_overflow=0)
         self.file = file
         self._bells = file.parent / "bells"
         self._writer = threading.Lock()
@@ -104,7 +102,7 @@ class Sqlite(Database):
     @contextmanager
     def write(self, user_id: int | None = None) -> Iterator[Transaction]:
         rung: set[Channel] = set()
-        with self._turn_to_write(), self.engine.begin() as tx:
+        with self._turn_to_write(), self._writing.begin() as tx:
             tx.info["bells"] = rung
             tx.exec_driver_sql("BEGIN IMMEDIATE")
             yield tx
@@ -135,11 +133,17 @@ class Sqlite(Database):
     def _hear(self, channel: Channel) -> Iterator[bool]:
         return bells.hear_pipe(self._bells, channel)
 
+    def close(self) -> None:
+        super().close()
+        self._writing.dispose()
 
-def _connect(file: Path) -> sqlite3.Connection:
+
+def _connect(file: Path, cache_megabytes: int) -> sqlite3.Connection:
     connection = sqlite3.connect(file, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)
     try:
         connection.executescript("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA foreign_keys=ON;")
+        connection.execute(f"PRAGMA cache_size=-{cache_megabytes * 1024}")
+        connection.execute("PRAGMA wal_autocheckpoint=4000")  # An import rewrites the same pages often.
     except sqlite3.Error:
         connection.close()
         raise

@@ -64,7 +64,7 @@ def idling(rig, seconds=30):
     before = sum(sum(process.cpu_times()[:2]) for process in family)
     time.sleep(seconds)
     busy = (sum(sum(process.cpu_times()[:2]) for process in family) - before) / seconds
-    memory = sum(process.memory_info().rss for process in family) / 1e6
+    memory = sum(process.memory_info().rss for process in family) / 2**20
     yield (
         "Idle server",
         f"{busy:.2%} of a core, {memory:.0f} MB",
