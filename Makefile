@@ -3,7 +3,7 @@ BIN := .venv/bin
 NODE_BIN := .ci/js/node_modules/.bin
 SCRIPTS := extension bookmarklet blueprints/static
 
-.PHONY: run demo test lint format bench
+.PHONY: run demo test programs lint format bench
 
 # Serve on SQLite. Options go in ARGS, as in: make run ARGS="--port 9000"
 run: .venv/run.stamp
@@ -13,10 +13,15 @@ run: .venv/run.stamp
 demo: .venv/run.stamp
 	@exec $(BIN)/python -m tests.demo $(ARGS)
 
-test: .venv/dev.stamp
-	@bash .ci/install-programs
+# The tests start many processes, so the source is compiled once for them all.
+test:
+	@$(MAKE) --no-print-directory --jobs 2 programs .venv/dev.stamp
 	@$(MAKE) --no-print-directory lint
+	@$(BIN)/python -m compileall -q app.py blueprints everysave
 	$(BIN)/pytest -n 4 --dist worksteal -q $(ARGS)
+
+programs:
+	@bash .ci/install-programs
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -20,6 +20,7 @@ from everysave.store.database import Transaction
 from everysave.store.tables import deliveries
 
 _RELAYED: set[Field] = {"archived", "starred"}
+_INSERT = insert(deliveries)
 
 
 class Intake:
@@ -58,7 +59,8 @@ class Intake:
 
     def _follow(self, record: Record, copy: Copy) -> None:
         """A copy that we know: take what changed since we last saw it."""
-        assert record.seen and record.save_id  # noqa: PT018
+        assert record.seen
+        assert record.save_id
         seen = record.seen
         now_seen = replace(merge.plain(copy), **{name: getattr(seen, name) for name in copy.unknown})
         if now_seen == seen and record.origin != "found" and record.state != "removed":
@@ -148,6 +150,3 @@ class Intake:
             for target in queue.targets(self.tx, self.connection.user_id)
             if target != self.connection.id
         ]
-
-
-_INSERT = insert(deliveries)

@@ -3,12 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from everysave.delivery import merge
 from everysave.delivery.record import Record
 from everysave.links import Link, unique_tags
 from everysave.net.failures import Failure, Gone, OutcomeUnknown, Refused
 from everysave.services.kit import Copy, Draft, Service
+
+T = TypeVar("T")
 
 _CLOCK_SLACK = 120
 
@@ -38,7 +41,7 @@ class Errand:
         with self.service.talking():
             if not self.service.can("find"):  # Then making it again makes no second copy.
                 self._establish(self.record.sent[-1], None)
-            elif copy := self._finding(lambda: self.service.find(self._draft(self.record.sent[-1], None))):
+            elif copy := self._about_no_copy(self.service.find, self._draft(self.record.sent[-1], None)):
                 self._adopt(replace(copy, existed=True), self.record.sent[-1], unsure=True)
 
     def erase(self) -> None:
@@ -55,24 +58,23 @@ class Errand:
 
     def _establish(self, link: Link, html: str | None) -> Copy:
         draft = self._draft(link, html)
-        if copy := self._finding(lambda: self.service.find(draft)):
+        if copy := self._about_no_copy(self.service.find, draft):
             return self._adopt(replace(copy, existed=True), link, draft.unsure)
         earlier = self.record.sent
         self.record.note_try(link)
         self.checkpoint()
         try:
-            copy = self._finding(lambda: self.service.create(draft))
+            copy = self._about_no_copy(self.service.create, draft)
         except Failure as failure:
             if not isinstance(failure, OutcomeUnknown):
                 self.record.sent = earlier
             raise
-        assert copy is not None
         return self._adopt(copy, link, draft.unsure)
 
-    def _finding(self, call: Callable[[], Copy | None]) -> Copy | None:
+    def _about_no_copy(self, call: Callable[[Draft], T], draft: Draft) -> T:
         """With no copy yet, a 404 says that the server is wrong, or half started."""
         try:
-            return call()
+            return call(draft)
         except Gone:
             raise self.service.not_understood() from None
 

@@ -56,5 +56,6 @@ class Record:
             self.sent = [*self.sent[: _MOST_TRIES - 1], link]
 
     def known_copy(self) -> Copy:
-        assert self.seen is not None and self.remote_id is not None  # noqa: PT018
+        assert self.seen is not None
+        assert self.remote_id is not None
         return Copy.from_dict(self.seen.to_dict(), id=self.remote_id)

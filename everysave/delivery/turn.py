@@ -4,10 +4,11 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
-from sqlalchemy import bindparam, exists, select, update
+from sqlalchemy import bindparam, select, update
 
 from everysave.connections import access, store
 from everysave.connections.store import Connection
@@ -36,7 +37,15 @@ _OF_CONNECTION = select(deliveries).where(deliveries.c.connection_id == bindpara
 _IN_ORDER = (deliveries.c.due_at, deliveries.c.id)
 _DUE = _OF_CONNECTION.where(deliveries.c.bulk == bindparam("bulk"), deliveries.c.due_at <= bindparam("now"))
 _DUE = _DUE.order_by(*_IN_ORDER).limit(1)
-_UNSURE = _OF_CONNECTION.where(deliveries.c.state == "pending", deliveries.c.remote_id.is_(None), queue.TRIED)
+_UNSURE = (
+    _OF_CONNECTION.where(deliveries.c.state == "pending", deliveries.c.remote_id.is_(None), queue.TRIED)
+    .where(deliveries.c.attempts < 12)  # One link that keeps failing must not stop pulls for ever.
+    .order_by(*_IN_ORDER)
+    .limit(1)
+)
+_IN_USE = _OF_CONNECTION.where(
+    deliveries.c.remote_id == bindparam("remote_id"), deliveries.c.save_id.is_not(None)
+).limit(1)
 _HTML = select(contents.c.html).where(contents.c.save_id == bindparam("id"))
 
 
@@ -44,21 +53,21 @@ class Interrupted(Exception):
     """The lease, or the work itself, is no longer ours."""
 
 
+def _without_a_call(writing: Writing) -> Step:
+    return lambda: writing
+
+
+@dataclass
 class Turn:
-    def __init__(
-        self, core: Core, connection_id: int, user_id: int, holder: str, stop: threading.Event
-    ) -> None:
-        self.core, self.connection_id, self.user_id, self.holder, self.stop = (
-            core,
-            connection_id,
-            user_id,
-            holder,
-            stop,
-        )
-        self.ends_at = time.time() + _SLICE
-        self.service: Service | None = None
-        self.pull: Pull | None = None  # A page that is still being taken into the library.
-        self.tried: set[int] = set()
+    core: Core
+    connection_id: int
+    user_id: int
+    holder: str
+    stop: threading.Event
+    ends_at: float = field(default_factory=lambda: time.time() + _SLICE)
+    service: Service | None = None
+    pull: Pull | None = None  # A page that is still being taken into the library.
+    tried: set[int] = field(default_factory=set)
 
     def run(self) -> None:
         writing: Writing | None = None
@@ -103,13 +112,10 @@ class Turn:
         due = {"id": connection.id, "now": now}
         if ready and (row := tx.execute(_DUE, due | {"bulk": False}).first()):
             return self._delivery(tx, connection, row)
-        if pull := self.pull:
-            return lambda: pull.take_in
-        if (
-            connection.pull_due_at is not None
-            and connection.pull_due_at <= now
-            and (step := self._pull(tx, connection))
-        ):
+        if self.pull:
+            return _without_a_call(self.pull.take_in)
+        pull_is_due = connection.pull_due_at is not None and connection.pull_due_at <= now
+        if pull_is_due and (step := self._pull(tx, connection)):
             return step
         if connection.bulk_at <= now:
             row = tx.execute(_DUE, due | {"bulk": True}).first()
@@ -122,12 +128,11 @@ class Turn:
     def _pull(self, tx: Transaction, connection: Connection) -> Step | None:
         """A copy whose reply was lost would come back as a new link, so those are settled first."""
         assert self.service
-        for row in tx.execute(_UNSURE.order_by(*_IN_ORDER).limit(50), {"id": connection.id}).all():
-            if row.id not in self.tried and row.attempts < 12:
+        if row := tx.execute(_UNSURE, {"id": connection.id}).first():
+            if row.id not in self.tried:
                 return self._delivery(tx, connection, row)
-            if row.attempts < 12:
-                store.change(tx, connection, pull_due_at=max(row.due_at, time.time() + 1))
-                return None
+            store.change(tx, connection, pull_due_at=max(row.due_at, time.time() + 1))
+            return None
         self.pull = Pull.begin(tx, connection, self.service)
         return self.pull.fetch if self.pull else None
 
@@ -148,29 +153,29 @@ class Turn:
 
     def _erasure(self, tx: Transaction, connection: Connection, errand: Errand) -> Step:
         record = errand.record
-        locating = record.remote_id is None
-        shared = exists().where(
-            deliveries.c.connection_id == connection.id,
-            deliveries.c.remote_id == record.remote_id,
-            deliveries.c.save_id.is_not(None),
-        )
+        if self._must_stay(tx, record):
+            forgotten = partial(outcomes.remember, record=record, state="forgotten", erase=None, due_at=None)
+            return _without_a_call(forgotten)
+        if not record.sent:
+            return _without_a_call(partial(outcomes.erased, connection=connection, record=record))
+        return partial(self._erase, connection, errand)
+
+    def _must_stay(self, tx: Transaction, record: Record) -> bool:
+        if record.remote_id is None:
+            return False
+        if record.erase == "ours" and record.origin != "ours":
+            return True
         # Another save may have the same copy: one saved again since, or one that the service takes for it.
-        if not locating and (
-            (record.erase == "ours" and record.origin != "ours") or tx.scalar(select(shared))
-        ):
-            return lambda: (
-                lambda tx: outcomes.remember(tx, record, state="forgotten", erase=None, due_at=None)
-            )
+        return bool(tx.execute(_IN_USE, {"id": self.connection_id, "remote_id": record.remote_id}).first())
 
-        def step() -> Writing:
-            failure = self._attempt(errand, errand.locate if locating and record.sent else errand.erase)
-            if failure:
-                return lambda tx: outcomes.of_delivery(tx, connection, record, failure)
-            if locating and record.remote_id:
-                return lambda tx: outcomes.remember(tx, record)
-            return lambda tx: outcomes.erased(tx, connection, record)
-
-        return step if record.sent else lambda: lambda tx: outcomes.erased(tx, connection, record)
+    def _erase(self, connection: Connection, errand: Errand) -> Writing:
+        """A copy whose reply was lost is located in one step, and erased in the next."""
+        record, locating = errand.record, errand.record.remote_id is None
+        if failure := self._attempt(errand, errand.locate if locating else errand.erase):
+            return lambda tx: outcomes.of_delivery(tx, connection, record, failure)
+        if locating and record.remote_id:
+            return lambda tx: outcomes.remember(tx, record)
+        return lambda tx: outcomes.erased(tx, connection, record)
 
     def _attempt(self, errand: Errand, action: Callable[[], None]) -> Failure | None:
         try:
