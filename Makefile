@@ -2,8 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 NODE_BIN := .ci/js/node_modules/.bin
 SCRIPTS := extension bookmarklet blueprints/static
+# The tests start many processes, each of which would otherwise compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run demo test programs lint format bench
+.PHONY: run demo test lint lint-python lint-js programs format bench
 
 # Serve on SQLite. Options go in ARGS, as in: make run ARGS="--port 9000"
 run: .venv/run.stamp
@@ -13,21 +15,22 @@ run: .venv/run.stamp
 demo: .venv/run.stamp
 	@exec $(BIN)/python -m tests.demo $(ARGS)
 
-# The tests start many processes, so the source is compiled once for them all.
 test:
-	@$(MAKE) --no-print-directory --jobs 2 programs .venv/dev.stamp
-	@$(MAKE) --no-print-directory lint
-	@$(BIN)/python -m compileall -q app.py blueprints everysave
-	$(BIN)/pytest -n 4 --dist worksteal -q $(ARGS)
+	@$(MAKE) --no-print-directory --jobs 2 lint
+	$(BIN)/pytest -n 5 --dist worksteal -q $(ARGS)
 
-programs:
-	@bash .ci/install-programs
+lint: lint-python lint-js
 
-lint: .venv/dev.stamp
+lint-python: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lint-js: programs
 	@bash .ci/lint-js $(SCRIPTS)
+
+programs:
+	@bash .ci/install-programs
 
 format: .venv/dev.stamp
 	$(BIN)/ruff check --fix .
@@ -46,5 +49,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/dev.stamp: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 	@touch $@ .venv/run.stamp

@@ -12,12 +12,16 @@ from pathlib import Path
 
 import psutil
 import requests
+from click.testing import CliRunner
 from lxml import html
+from sqlalchemy import delete
 
 from app import create_app
+from blueprints.commands import everysave
 from everysave.accounts import tokens, users
 from everysave.core import start
 from everysave.settings import Settings
+from everysave.store import tables
 from everysave.worker import Worker
 
 ROOT = Path(__file__).parents[1]
@@ -28,16 +32,23 @@ PASSWORD_HASH = users.hash_password(PASSWORD)
 
 def eventually(check, patience=15):
     """The check's result, once it is true."""
-    give_up_at = time.time() + patience
+    give_up_at, pause = time.time() + patience, 0.02
     while not (result := check()):
         assert time.time() < give_up_at, f"still {result!r} after {patience} seconds"
-        time.sleep(0.02)
+        time.sleep(pause)
+        pause = min(pause * 1.25, 0.5)  # Asking takes processor time from whatever is being waited for.
     return result
 
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as sock:
         return sock.getsockname()[1]
+
+
+def remove_users(db):
+    """Leaves a server that several tests share as good as new."""
+    with db.write_alone() as tx:
+        tx.execute(delete(tables.users))
 
 
 class Api:
@@ -132,9 +143,9 @@ class App:
 
     def api(self, name="reader", scope="full"):
         with self.core.db.write_alone() as tx:
-            return Api(self._send, tokens.add(tx, users.require(tx, name).id, "test", scope))
+            return Api(self.send, tokens.add(tx, users.require(tx, name).id, "test", scope))
 
-    def _send(self, method, path, headers, json=None, params=None):
+    def send(self, method, path, headers, json=None, params=None):
         response = self.flask.test_client().open(
             path, method=method, headers=headers, json=json, query_string=params
         )
@@ -186,6 +197,10 @@ class Deployment:
         result = subprocess.run(command, input=typed, timeout=120, **options)
         assert not check or result.returncode == 0, result.stderr
         return result
+
+    def call(self, *arguments, typed=None):
+        """A command, run inside this process, which is much quicker."""
+        return CliRunner().invoke(everysave, list(map(str, arguments)), typed, self.environment, False)
 
     def start(self, *arguments, command=None):
         with (self.folder / "log").open("a") as log:

@@ -45,7 +45,7 @@ def of_delivery(tx: Transaction, connection: Connection, record: Record, failure
         remember(tx, record)
         return
     if failure:
-        log.warning("Delivery %s to %s: %s", record.id, connection.service, failure.message)
+        log.warning("Delivery %s to %s: %s", record.id, connection.service, failure.for_the_log)
     else:
         log.info("Delivery %s to %s: done", record.id, connection.service)
     values = _verdict(record, failure)

@@ -102,7 +102,9 @@ class Pull:
 
     def _failed(self, tx: Transaction, failure: Failure) -> None:
         connection, failures = self.connection, self.connection.pull_failures + 1
-        log.warning("Pull of connection %s from %s: %s", connection.id, connection.service, failure.message)
+        log.warning(
+            "Pull of connection %s from %s: %s", connection.id, connection.service, failure.for_the_log
+        )
         if isinstance(failure, CredentialsRefused | RateLimited):
             outcomes.of_connection(tx, connection, failure, min(failures - 1, 2))
         due_at = time.time() + max(outcomes.backoff(failures), self.service.pull_retry)

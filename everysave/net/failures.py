@@ -1,5 +1,7 @@
 """How a call to a service can end, other than well. Each message is for the user."""
 
+import re
+
 
 class Failure(Exception):
     """`code` tells programs why linking failed."""
@@ -9,6 +11,11 @@ class Failure(Exception):
     def __init__(self, message: str) -> None:
         super().__init__(message)
         self.message = message
+
+    @property
+    def for_the_log(self) -> str:
+        """A service's own words go in “quotes”. They may repeat the user's link, so the log leaves them out."""
+        return re.sub("“.*”", "“…”", self.message, flags=re.DOTALL)
 
 
 class TryLater(Failure):

@@ -49,7 +49,7 @@ class InstapaperFull(Instapaper):
         with suppress(ValueError, LookupError, TypeError):  # An error may come with any status.
             error = reply.json()[0]
             if kind := _ERRORS.get(int(error["error_code"]), Refused if reply.status < 401 else None):
-                raise kind(f"Instapaper said: {str(error['message']).rstrip('.')}.")
+                raise kind(f"Instapaper said “{str(error['message']).rstrip('.')}”.")
         super().judge(reply)
 
     def link(self) -> Account:

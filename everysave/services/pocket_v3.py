@@ -122,7 +122,7 @@ class PocketV3(Pocket):
         if len(results) == len(actions) and all(results):
             return results
         error: dict[str, Any] = next(filter(None, reply.get("action_errors") or ()), {})
-        said = f"Pocket said: {error.get('message', 'that did not work')}."
+        said = f"Pocket said “{error.get('message', 'that did not work')}”."
         if error.get("code") == 404 or "not found" in said.lower():
             raise Gone(said)
         raise (OutcomeUnknown if error.get("code") in (None, 198, 199) else Refused)(said)

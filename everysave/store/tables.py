@@ -30,7 +30,6 @@ metadata = MetaData(
 )
 
 Id = BigInteger().with_variant(Integer, "sqlite")
-MAX_ID = 2**63 - 1
 
 
 def _numbered(name: str, *items: SchemaItem) -> Table:

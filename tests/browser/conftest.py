@@ -1,5 +1,6 @@
 import shutil
 import threading
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
@@ -9,6 +10,7 @@ from werkzeug.wrappers import Request, Response
 
 from tests import standins
 from tests.browser.drivers import ARGUMENTS, sign_in
+from tests.harness import Deployment, remove_users
 
 ARTICLE = """<!doctype html><meta charset="utf-8"><title>Tides – a primer</title><body style="margin:0">
 <a id="link" href="/linked" style="display:block;height:60px">A linked page</a>
@@ -91,12 +93,29 @@ def address(app, api, page, serve_wsgi):
     return url
 
 
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    """The real server, which the tests of a module take turns with."""
+    with (
+        closing(standins.BY_NAME["instapaper"]()) as instapaper,
+        closing(Deployment(tmp_path_factory.mktemp("server"))) as deployment,
+    ):
+        deployment.set(**instapaper.settings())
+        deployment.serve()
+        yield deployment, instapaper
+
+
 @pytest.fixture
-def world(deployment, cleanup):
-    """The real server, with a user who has linked two services."""
-    servers = {name: cleanup(standins.BY_NAME[name]()) for name in ("instapaper", "linkding")}
-    deployment.set(**servers["instapaper"].settings())
-    api, process = deployment.user(), deployment.serve()
-    for server in servers.values():
-        api.link(server)
-    return SimpleNamespace(api=api, deployment=deployment, process=process, url=deployment.url, **servers)
+def world(running, cleanup):
+    """That server, with a new user who has linked two services."""
+    deployment, instapaper = running
+    if not deployment.answers():
+        deployment.serve()
+    with closing(deployment.core().db) as db:
+        remove_users(db)
+    api, linkding = deployment.user(), cleanup(standins.BY_NAME["linkding"]())
+    api.link(instapaper)
+    api.link(linkding)
+    return SimpleNamespace(
+        api=api, deployment=deployment, url=deployment.url, instapaper=instapaper, linkding=linkding
+    )

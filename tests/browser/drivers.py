@@ -211,6 +211,20 @@ class Firefox(Driver):
         self.tab = None
         self.open("about:blank", new_tab=True)
 
+    def reset(self):
+        """As just installed: no settings, no optional permission and no page open."""
+        self.close_popup()
+        for handle in set(self.m.window_handles) - {self.options}:
+            self.m.switch_to_window(handle)
+            self.m.close()
+        self.m.switch_to_window(self.options)
+        self.open("about:blank", new_tab=True)
+        self.run(
+            """await api.permissions.remove({permissions: api.runtime.getManifest().optional_permissions});
+            await api.storage.local.clear();
+            await api.storage.session.clear();"""
+        )
+
     def close(self):
         with suppress(errors.MarionetteException, OSError):
             self.m._request_in_app_shutdown()

@@ -6,13 +6,13 @@ import shutil
 import subprocess
 import time
 import zipfile
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import pytest
 import requests
 
 from everysave import text
-from everysave.accounts import tokens
+from everysave.accounts import tokens, users
 from tests.browser.drivers import Chromium, Firefox, sign_in
 from tests.harness import PASSWORD, eventually
 
@@ -30,26 +30,35 @@ def display(need):
         server.terminate()
 
 
+@pytest.fixture(scope="module")
+def package(running, tmp_path_factory):
+    file = tmp_path_factory.mktemp("package") / "everysave.xpi"
+    file.write_bytes(requests.get(f"{running[0].url}/extension.zip", timeout=10).content)
+    return file
+
+
+@pytest.fixture(scope="module")
+def firefox(package, need):
+    """It is slow to start, so the tests take turns with one."""
+    need(shutil.which("firefox-esr"), "firefox-esr")
+    with closing(Firefox(package.with_name("profile"), package)) as driver:
+        yield driver
+
+
 @pytest.fixture
-def browser(request, world, tmp_path, need):
-    package = tmp_path / "everysave.xpi"
-    package.write_bytes(requests.get(f"{world.url}/extension.zip", timeout=10).content)
+def browser(request, world, package, tmp_path):
     if request.param == "firefox":
-        need(shutil.which("firefox-esr"), "firefox-esr")
-        driver = Firefox(tmp_path / "profile", package)
+        driver = request.getfixturevalue("firefox")
+        driver.reset()
     else:
-        shutil.unpack_archive(package, tmp_path / "extension", "zip")
-        if (
-            request.param == "chromium, with its prompts accepted"
-        ):  # Nothing can press Allow without a screen.
-            manifest = json.loads((tmp_path / "extension/manifest.json").read_text())
+        shutil.unpack_archive(package, folder := tmp_path / "extension", "zip")
+        if "prompts accepted" in request.param:  # Nothing can press Allow without a screen.
+            manifest = json.loads((folder / "manifest.json").read_text())
             manifest["permissions"] += manifest.pop("optional_permissions")
-            (tmp_path / "extension/manifest.json").write_text(json.dumps(manifest))
-        screen = request.getfixturevalue("display") if request.param == "chromium on a screen" else None
-        driver = Chromium(
-            request.getfixturevalue("playwright"), tmp_path / "profile", tmp_path / "extension", screen
-        )
-    with closing(driver):
+            (folder / "manifest.json").write_text(json.dumps(manifest))
+        screen = request.getfixturevalue("display") if "on a screen" in request.param else None
+        driver = Chromium(request.getfixturevalue("playwright"), tmp_path / "profile", folder, screen)
+    with nullcontext() if request.param == "firefox" else closing(driver):
         driver.pair(world.url, world.api.token)
         yield driver
 
@@ -94,7 +103,7 @@ def test_one_click_saves_and_the_popup_edits_chooses_and_undoes(browser, world, 
 
 @both
 def test_clicks_outlast_a_dead_server_a_stopped_worker_and_a_restart(browser, world, site):
-    world.deployment.kill(world.process)
+    world.deployment.close()
     clicked_at = int(time.time())
     for name in ("undone", "one", "two"):
         browser.open(f"{site}/{name}")
@@ -225,7 +234,7 @@ def test_the_extras(browser, world, site):
 
 def token_names(world):
     with closing(world.deployment.core().db) as db, db.read() as tx:
-        return [token.name for token in tokens.of_user(tx, 1)]
+        return [token.name for token in tokens.of_user(tx, users.require(tx, "reader").id)]
 
 
 @in_chromium
@@ -279,10 +288,7 @@ def test_the_bookmarklet_on_firefoxs_toolbar(browser, world, site):
     browser.open(f"{site}/strict")
     browser.chrome("CustomizableUI.setToolbarVisibility('PersonalToolbar', true)")
     place = "{parentGuid: PlacesUtils.bookmarks.toolbarGuid, title: 'save', url: arguments[0], index: 0}"
-    browser.chrome(
-        f"PlacesUtils.bookmarks.insert({place})",
-        link,
-    )
+    browser.chrome(f"PlacesUtils.bookmarks.insert({place})", link)
     windows = len(m.window_handles)
     with m.using_context("chrome"):
         eventually(lambda: m.find_elements("css selector", "#PlacesToolbarItems [label=save]"))[0].click()

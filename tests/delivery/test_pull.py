@@ -120,9 +120,9 @@ def test_pulls_repeat_on_their_schedule(api, stand_in, monkeypatch):
     eventually(lambda: api.urls() == [URL])
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_everything_settles_after_random_edits_pulls_outages_and_restarts(app, api, stand_in, seed):
-    chance = random.Random(seed)
+@pytest.mark.parametrize("seed", range(3))
+def test_everything_settles_after_random_edits_pulls_outages_and_restarts(app, api, stand_in, seed, database):
+    chance = random.Random(seed + (3 if database else 0))
     names = chance.sample(
         ["instapaper", "karakeep", "linkding", "pocket", "readeck", "wallabag", "raindrop", "pinboard"], 3
     )

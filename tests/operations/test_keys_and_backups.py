@@ -1,15 +1,15 @@
+import re
 import stat
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+import subprocess
+from contextlib import suppress
 
 import pytest
 
 from everysave import keys, vault
-from everysave.core import start
+from everysave.core import configured_keys, start
 from everysave.errors import CannotStart, Conflict, Invalid
 from everysave.settings import Settings
 from everysave.store import backup
-from tests import standins
 from tests.harness import KEY, Api, App, Deployment
 
 URL = "https://example.com/tides"
@@ -27,21 +27,18 @@ def test_a_wrong_or_missing_key_stops_the_start_and_destroys_nothing(deployment,
     for key, message in (("another-key-0123456789", "is not the one"), ("", "set EVERYSAVE_SECRET_KEY")):
         deployment.set(secret_key=key)
         refusal = deployment.run("serve", "--port", deployment.port, check=False)
-        assert (refusal.returncode, message in refusal.stderr, "Traceback" in refusal.stderr) == (
-            1,
-            True,
-            False,
-        )
+        assert refusal.returncode == 1
+        assert re.fullmatch(f"Error: .*{message}.*\n", refusal.stderr)
     assert not list(deployment.folder.rglob("secret.key"))
     deployment.set(secret_key=KEY)
-    assert deployment.run("user", "list").stdout == "reader (admin)\n"
+    assert deployment.call("user", "list").stdout == "reader (admin)\n"
 
 
 def reopened(app, api, cleanup, **settings):
     old = app.core.settings
     again = cleanup(App(old.data_dir, old.database_url, **settings))
     again.start_worker()
-    return Api(again._send, api.token)
+    return Api(again.send, api.token)
 
 
 @pytest.mark.both_databases
@@ -84,28 +81,28 @@ def test_a_lost_key_costs_the_credentials_and_nothing_else(app, api, stand_in, c
     [("sqlite", "sqlite"), ("sqlite", "postgresql"), ("postgresql", "postgresql")],
     indirect=["database"],
 )
-def test_a_backup_made_while_serving_restores_whole(request, deployment, target, tmp_path, cleanup):
-    linkding, api = cleanup(standins.BY_NAME["linkding"]()), deployment.user()
-    server = deployment.serve()
-    connection = api.link(linkding)
-    api.settled(api.save(title="Marées 日本語", tags=["long read"]), 40)
+def test_a_backup_made_while_serving_restores_whole(request, app, api, stand_in, deployment, target, cleanup):
+    connection = api.link(linkding := stand_in("linkding"))
+    api.deliver(title="Marées 日本語", tags=["long read"])
     api("PATCH", f"/connections/{connection['id']}", paused=True)
     waiting = api.save(f"{URL}/waiting", title="Waiting")
-    before = api.saves()
-    with ThreadPoolExecutor() as pool:
-        copying = pool.submit(deployment.run, "backup", tmp_path / "copy.db")
-        for number in range(100):
-            api.save(f"{URL}/meanwhile/{number}", services=[])
-        copying.result()
-    deployment.kill(server)
+    before, file = api.saves(), deployment.folder / "copy.db"
+    copying = deployment.start("backup", file)
+    for number in range(1000):
+        api.save(f"{URL}/meanwhile/{number}", services=[])
+        with suppress(subprocess.TimeoutExpired):
+            copying.wait(0.03)
+            break
+    assert copying.poll() == 0, deployment.log
+    app.stop_workers()
 
     database = request.getfixturevalue("cluster").new_database() if target == "postgresql" else None
-    new = cleanup(Deployment(tmp_path / "new", database))
-    key = deployment.environment.get("EVERYSAVE_SECRET_KEY")
-    new.set(secret_key=key or Path(deployment.folder, "data/secret.key").read_text().strip())
-    new.run("restore", tmp_path / "copy.db")
-    new.serve()
-    api = Api(new.send, api.token)
+    new, (key,) = Deployment(deployment.folder / "new", database), configured_keys(app.core.settings)
+    new.set(secret_key=key)
+    assert new.call("restore", file).exit_code == 0
+    restored = cleanup(App(new.folder / "data", database, secret_key=key))
+    restored.start_worker()
+    api = Api(restored.send, api.token)
     assert api.saves()[-2:] == before
     assert api.urls(q="maree 日本") == [URL]
     api("PATCH", f"/connections/{connection['id']}", paused=False)

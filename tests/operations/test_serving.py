@@ -20,11 +20,10 @@ URL = "https://example.com/tides"
 
 
 def test_the_commands_take_an_empty_folder_to_an_export(deployment):
-    assert (
-        "admin" in deployment.run("user", "add", "reader", "--password-stdin", typed=f"{PASSWORD}\n").stdout
-    )
-    assert re.fullmatch(r"\S{40,}\n", deployment.run("token", "add", "reader", "--scope", "save").stdout)
-    assert deployment.run("import", "reader", SAMPLES / "pocket.csv").stdout.startswith("2 added")
+    added = deployment.run("user", "add", "reader", "--password-stdin", typed=f"{PASSWORD}\n")
+    assert "admin" in added.stdout
+    assert re.fullmatch(r"\S{40,}\n", deployment.call("token", "add", "reader", "--scope", "save").stdout)
+    assert deployment.call("import", "reader", SAMPLES / "pocket.csv").stdout.startswith("2 added")
     exported = json.loads(deployment.run("export", "reader", "--format", "json").stdout)
     assert [(save["title"], save["archived"]) for save in exported] == [
         ("Marées, à la française", True),
@@ -34,7 +33,7 @@ def test_the_commands_take_an_empty_folder_to_an_export(deployment):
 
 def test_a_password_is_reset_from_the_command_line(app, deployment):
     app.user()
-    deployment.run("user", "password", "reader", "--password-stdin", typed="another long password")
+    deployment.call("user", "password", "reader", "--password-stdin", typed="another long password")
     assert app.pages(None).sign_in().request.path == "/login"
     assert app.pages(None).sign_in(password="another long password").request.path == "/"
 
@@ -43,14 +42,14 @@ def test_a_mistake_gets_a_message_and_no_traceback(deployment):
     deployment.user()
     with socket.create_server(("127.0.0.1", deployment.port)):
         mistakes = {
-            "Cannot listen": deployment.run("serve", "--port", deployment.port, check=False),
-            "nobody": deployment.run("export", "nobody", check=False),
-            "No column": deployment.run("import", "reader", ROOT / "LICENSE", check=False),
+            "Cannot listen": deployment.call("serve", "--port", deployment.port),
+            "nobody": deployment.call("export", "nobody"),
+            "No column": deployment.call("import", "reader", ROOT / "LICENSE"),
         }
     deployment.set(base_url="example.com")
-    mistakes["EVERYSAVE_BASE_URL"] = deployment.run("migrate", check=False)
+    mistakes["EVERYSAVE_BASE_URL"] = deployment.call("migrate")
     for cause, result in mistakes.items():
-        assert result.returncode == 1
+        assert result.exit_code == 1
         assert re.fullmatch(f"Error: .*{cause}.*\n", result.stderr)
 
 

@@ -1,13 +1,14 @@
 """The suite that every service, and every version of its API, must pass."""
 
 import time
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
 
 from everysave import services
 from everysave.net import http
-from tests.harness import eventually
+from tests.harness import App, eventually, remove_users
 
 URL = "https://example.com/tides"
 TEXT = "Signal 📡 café 日本語"
@@ -27,6 +28,21 @@ deleting = each(lambda kind: kind.can("delete"))
 pulling = each(lambda kind: kind.can("pull"))
 # A webhook's receiver has no list of its own, and the Simple API cannot see one.
 syncing = each(lambda kind: kind.edits and kind.can("pull"))
+
+
+@pytest.fixture(scope="module")
+def shared_app(tmp_path_factory):
+    with closing(App(tmp_path_factory.mktemp("data"))) as app:
+        yield app
+
+
+@pytest.fixture
+def app(shared_app):
+    """Building an app takes as long as most of these tests, so they take turns with one."""
+    yield shared_app
+    shared_app.stop_workers()
+    shared_app.core.settings.service_settings.clear()
+    remove_users(shared_app.core.db)
 
 
 @pytest.fixture

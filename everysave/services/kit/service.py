@@ -219,13 +219,13 @@ class Service(ABC):
             return reply.number("Retry-After")
 
     def reason(self, reply: Reply) -> str:
-        """The service's own words, as `: words`, if the reply has any."""
+        """The service's own words, as `: “words”`, if the reply has any."""
         try:
             said = _words(reply.json())
         except ValueError:
             said = "" if "<" in reply.text else reply.text
         said = self.redact(text.one_line(text.clean(reply.headers.get("X-Error") or said)))
-        return f": {text.shorten(said, 200).rstrip('.')}" if said else ""
+        return f": “{text.shorten(said, 200).rstrip('.')}”" if said else ""
 
     def not_understood(self) -> NotUnderstood:
         return NotUnderstood(f"The reply did not look like {self.label}’s.")
