@@ -1,3 +1,4 @@
+import gc
 import ipaddress
 import os
 import sys
@@ -35,6 +36,10 @@ def _is_known(host):
 sys.addaudithook(_loopback_only)
 for _name in [name for name in os.environ if name.startswith(("EVERYSAVE_", "DATABASE_URL"))]:
     del os.environ[_name]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every full collection walks all that has been imported.
 
 
 def pytest_generate_tests(metafunc):

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -23,6 +22,7 @@ from everysave.core import start
 from everysave.settings import Settings
 from everysave.store import tables
 from everysave.worker import Worker
+from tests.ports import free_port
 
 ROOT = Path(__file__).parents[1]
 PASSWORD = "correct horse battery"
@@ -38,11 +38,6 @@ def eventually(check, patience=15):
         time.sleep(pause)
         pause = min(pause * 1.25, 0.5)  # Asking takes processor time from whatever is being waited for.
     return result
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as sock:
-        return sock.getsockname()[1]
 
 
 def remove_users(db):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psycopg
 
-from tests.harness import free_port
+from tests.ports import free_port
 
 
 def programs():

@@ -7,7 +7,8 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
-from tests.harness import eventually, free_port
+from tests.harness import eventually
+from tests.ports import free_port
 from tests.standins.base import TOKEN
 
 PACKAGE = Path("/usr/share/shaarli")

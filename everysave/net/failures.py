@@ -14,7 +14,7 @@ class Failure(Exception):
 
     @property
     def for_the_log(self) -> str:
-        """A service's own words go in “quotes”. They may repeat the user's link, so the log leaves them out."""
+        """A service's own words go in “quotes”. They may repeat the user's link, so they are left out."""
         return re.sub("“.*”", "“…”", self.message, flags=re.DOTALL)
 
 

@@ -11,7 +11,8 @@ from playwright.sync_api import Error, expect
 
 from tests import standins
 from tests.browser.drivers import sign_in
-from tests.harness import PASSWORD, App, eventually, free_port
+from tests.harness import PASSWORD, App, eventually
+from tests.ports import free_port
 
 expect.set_options(timeout=20_000)
 
@@ -138,7 +139,7 @@ def test_a_share_url_with_the_key_saves_unasked_from_another_site(page, address,
 
 
 def test_states_update_live_with_a_reason_and_a_retry(page, address, api, stand_in):
-    api.link(server := stand_in("linkding"))
+    api.link(server := stand_in("linkding", port=free_port()))
     server.fail("quotes the request", on="writes")
     api.save("https://example.com/refused", wait=5)
     server.stop_listening()

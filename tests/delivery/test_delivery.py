@@ -9,6 +9,7 @@ from everysave import services
 from everysave.delivery import outcomes
 from everysave.store import tables
 from tests.harness import eventually
+from tests.ports import free_port
 
 pytestmark = pytest.mark.both_databases
 URL = "https://example.com/tides"
@@ -63,7 +64,7 @@ def test_several_workers_send_nothing_twice_and_keep_the_pace(app, api, stand_in
 
 
 def test_edits_made_during_an_outage_collapse(api, stand_in):
-    api.link(server := stand_in("linkding"))
+    api.link(server := stand_in("linkding", port=free_port()))
     save = api.deliver(tags=["sea"])
     server.stop_listening()
     for number in range(5):
@@ -140,7 +141,7 @@ def test_a_pages_content_is_kept_only_until_it_is_delivered(app, api, stand_in):
 
     api.link(stand_in("shaarli"))
     api.save(f"{URL}/nobody-takes-it", html="<p>One</p>")
-    api.link(server := stand_in("wallabag"))
+    api.link(server := stand_in("wallabag", port=free_port()))
     server.stop_listening()
     save = api.save(html="<p>Two</p>")
     assert held() == ["<p>Two</p>"]
