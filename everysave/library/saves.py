@@ -44,7 +44,9 @@ class Kept:
 
 
 COLUMNS = [saves.c[name] for name in Save.__dataclass_fields__]
-_MINE = select(*COLUMNS, saves.c.identity).where(saves.c.user_id == bindparam("user_id"))
+# The addition hides the index on users. During an import PostgreSQL's statistics still say that the user has
+# next to no saves, so it would walk them all for each lookup.
+_MINE = select(*COLUMNS, saves.c.identity).where(saves.c.user_id + 0 == bindparam("user_id"))
 _BY_IDENTITY = _MINE.where(saves.c.identity == bindparam("identity"))
 _BY_IDENTITIES = _MINE.where(saves.c.identity.in_(bindparam("identities", expanding=True)))
 _INSERT = insert(saves).returning(saves.c.identity, saves.c.id)

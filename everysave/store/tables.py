@@ -109,7 +109,7 @@ saves = _numbered(
     _required("saved_at", BigInteger),
     _required("terms", Text),  # What the search index holds for this row; see `library.terms`.
     Column("title_due_at", Double),
-    UniqueConstraint("user_id", "identity"),
+    UniqueConstraint("identity", "user_id"),
     Index(None, "user_id", "saved_at", "id"),
     _index_where_set("title_due_at"),
 )

@@ -64,10 +64,6 @@ def idling(rig, seconds=30):
     before = sum(sum(process.cpu_times()[:2]) for process in family)
     time.sleep(seconds)
     busy = (sum(sum(process.cpu_times()[:2]) for process in family) - before) / seconds
-    memory = sum(process.memory_info().rss for process in family) / 2**20
-    yield (
-        "Idle server",
-        f"{busy:.2%} of a core, {memory:.0f} MB",
-        "< 1%, < 200 MB",
-        busy < 0.01 and memory < 200,
-    )
+    memory = sum(process.memory_info().rss for process in family) / 1e6
+    met = busy < 0.01 and memory < 200
+    yield "Idle server", f"{busy:.2%} of a core, {memory:.0f} MB", "< 1%, < 200 MB", met

@@ -28,7 +28,7 @@ def imported(rig, count):
     took = time.perf_counter() - began
     assert f"{count:,} added" in deployment.log, deployment.log
     deployment.serve()
-    return deployment, took, usage.ru_maxrss / 1024
+    return deployment, took, usage.ru_maxrss * 1024 / 1e6
 
 
 def cookie(deployment):

@@ -5,7 +5,8 @@ import io
 import pytest
 
 from everysave.formats.rows import Hints
-from everysave.library import importing
+from everysave.library import importing, saves
+from everysave.links import Link
 from tests.formats.files import pocket_rows, sample, zipped
 from tests.harness import eventually
 
@@ -103,3 +104,17 @@ def test_an_export_imports_back_with_nothing_lost(app, api, bring_in, kind):
     other = app.user("other")
     assert bring_in(response.data, user_id=2).remarks == []
     assert [save | {"id": 0} for save in other.saves()] == [save | {"id": 0} for save in api.saves()]
+
+
+@pytest.mark.parametrize("database", ["postgresql"], indirect=True)
+def test_an_import_does_not_walk_a_library_that_the_statistics_have_yet_to_count(app, bring_in):
+    app.user(), app.user("newcomer")
+    bring_in(pocket_rows(1000))
+    with app.core.db.write() as tx:
+        tx.exec_driver_sql("ALTER TABLE saves SET (autovacuum_enabled = false); ANALYZE saves")
+    bring_in(pocket_rows(500), user_id=2)
+    app.core.db.close()  # A new connection has read nothing yet.
+    with app.core.db.write(2) as tx:
+        saves.keep(tx, 2, [Link(f"https://example.org/{number}") for number in range(3)])
+        read = "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables WHERE relname = 'saves'"
+        assert tx.exec_driver_sql(read).scalar_one() < 10

@@ -166,7 +166,7 @@ def _create_tables() -> None:
         sa.Column("title_due_at", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(["user_id"], ["users.id"], name="fk_saves_user_id", ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("id", name="pk_saves"),
-        sa.UniqueConstraint("user_id", "identity", name="uq_saves_user_id_identity"),
+        sa.UniqueConstraint("identity", "user_id", name="uq_saves_identity_user_id"),
         sqlite_autoincrement=True,
     )
     op.create_index(
