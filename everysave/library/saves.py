@@ -47,6 +47,7 @@ COLUMNS = [saves.c[name] for name in Save.__dataclass_fields__]
 # The addition hides the index on users. During an import PostgreSQL's statistics still say that the user has
 # next to no saves, so it would walk them all for each lookup.
 _MINE = select(*COLUMNS, saves.c.identity).where(saves.c.user_id + 0 == bindparam("user_id"))
+_BY_ID = _MINE.where(saves.c.id == bindparam("id"))
 _BY_IDENTITY = _MINE.where(saves.c.identity == bindparam("identity"))
 _BY_IDENTITIES = _MINE.where(saves.c.identity.in_(bindparam("identities", expanding=True)))
 _INSERT = insert(saves).returning(saves.c.identity, saves.c.id)
@@ -132,8 +133,8 @@ def get_many(tx: Transaction, user_id: int, ids: Collection[int]) -> list[Save]:
 
 
 def get(tx: Transaction, user_id: int, save_id: int) -> Save:
-    for save in get_many(tx, user_id, [save_id]):
-        return save
+    if row := tx.execute(_BY_ID, {"user_id": user_id, "id": save_id}).first():
+        return Save.from_row(row)
     raise NotFound("save")
 
 
