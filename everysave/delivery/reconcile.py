@@ -27,14 +27,21 @@ class Errand:
 
     def deliver(self, link: Link, default_tags: list[str], html: str | None) -> None:
         """Raises `Gone` only for a copy that the user has deleted at the service."""
-        record = self.record
-        wanted = link if record.arrived else replace(link, tags=unique_tags((*link.tags, *default_tags)))
+        record, wanted = self.record, self._wanted(link, default_tags)
         with self.service.talking():
             fresh = self._establish(wanted, html) if record.remote_id is None else None
             if merge.unsent(record.sent, wanted).intersection(self.service.edits):
                 with self._doubting_absence():
                     self._edit(wanted, fresh)
         record.sent, record.arrived = [link], True
+
+    def first_checkpoint(self, link: Link, default_tags: list[str]) -> Record | None:
+        """What `deliver` will store before its first call, if that call is sure to be a write."""
+        if self.record.remote_id is not None or self.service.can("find"):
+            return None
+        foreseen = replace(self.record)
+        foreseen.note_try(self._wanted(link, default_tags))
+        return foreseen
 
     def locate(self) -> None:
         """Learn what became of a try whose reply was lost, so that its copy can be erased."""
@@ -48,6 +55,9 @@ class Errand:
         self.checkpoint()
         with self.service.talking(), suppress(Gone), self._doubting_absence():
             self.service.delete(self.record.known_copy())
+
+    def _wanted(self, link: Link, default_tags: list[str]) -> Link:
+        return link if self.record.arrived else replace(link, tags=unique_tags((*link.tags, *default_tags)))
 
     def _draft(self, link: Link, html: str | None) -> Draft:
         service = self.service

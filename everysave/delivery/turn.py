@@ -68,6 +68,7 @@ class Turn:
     service: Service | None = None
     pull: Pull | None = None  # A page that is still being taken into the library.
     tried: set[int] = field(default_factory=set)
+    stored_ahead: Record | None = None  # A checkpoint that shared the transaction which chose its step.
 
     def run(self) -> None:
         writing: Writing | None = None
@@ -141,10 +142,14 @@ class Turn:
         record = Record.from_row(row)
         errand = Errand(self.service, record, partial(self._checkpoint, record))
         self.tried.add(record.id)
+        self.stored_ahead = None
         if record.save_id is None:
             return self._erasure(tx, connection, errand)
         link = merge.plain(saves.get(tx, self.user_id, record.save_id))
         html = tx.scalar(_HTML, {"id": record.save_id}) if connection.kind.takes_html else None
+        if foreseen := errand.first_checkpoint(link, connection.default_tags):
+            outcomes.remember(tx, foreseen)
+            self.stored_ahead = foreseen
         return partial(self._deliver, connection, errand, link, html)
 
     def _deliver(self, connection: Connection, errand: Errand, link: Link, html: str | None) -> Writing:
@@ -193,7 +198,8 @@ class Turn:
         return None
 
     def _checkpoint(self, record: Record) -> None:
-        if not self._write(lambda tx, _: outcomes.remember(tx, record)):
+        stored, self.stored_ahead = self.stored_ahead, None
+        if record != stored and not self._write(lambda tx, _: outcomes.remember(tx, record)):
             raise TryLater("The save was deleted.")
 
     def _keep(self, connection: Connection, secrets: dict[str, str]) -> None:
