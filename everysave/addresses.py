@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from itertools import takewhile
 from urllib.parse import parse_qs
 
 from ada_url import check_url, parse_url
@@ -72,6 +73,13 @@ def same(one: str, other: str) -> bool:
         return identity(clean(one)) == identity(clean(other))
     except Invalid:
         return False
+
+
+def stem(address: str) -> str:
+    """What other spellings of an address are likely to contain, for a search by substring."""
+    place, _, query = address.partition("://")[2].partition("#")[0].partition("?")
+    kept = "&".join(takewhile(lambda pair: not _TRACKING.match(pair), query.split("&")))
+    return f"{place}?{kept}" if kept else place.removesuffix("/")
 
 
 def canonical(given: str) -> str:

@@ -7,7 +7,7 @@ let wanted = result.dataset.window === "popup";
 let timer;
 
 function closeIfAllWentWell() {
-  if (!wanted || timer || document.querySelector(".deliveries li:not(.delivered), .notice")) return;
+  if (!wanted || timer || document.querySelector(".deliveries li:not(.delivered), .reason, .notice")) return;
   closing.textContent = "All done. This window closes by itself.";
   timer = setTimeout(() => window.close(), 3000);
 }

@@ -32,7 +32,7 @@ class Intake:
         unique = {copy.id: copy for copy in copies}
         held = self._records(deliveries.c.remote_id.in_(unique))
         for copy in unique.values():
-            records = [record for record in held if record.remote_id == copy.id]
+            records = [r for r in held if r.remote_id == copy.id and not self._outlived(r, copy)]
             live = [record for record in records if record.save_id is not None]
             for record in live:
                 self._follow(record, copy)
@@ -46,6 +46,17 @@ class Intake:
             select(deliveries).where(deliveries.c.connection_id == self.connection.id, *which)
         )
         return [Record.from_row(row) for row in rows]
+
+    def _outlived(self, record: Record, copy: Copy) -> bool:
+        """If the record's id now belongs to another link, its own copy is gone, and that is noted."""
+        if not (record.seen and self.service.is_another(copy, record.seen)):
+            return False
+        record.remote_id = None
+        if record.save_id is None:
+            self.tx.execute(delete(deliveries).where(deliveries.c.id == record.id))
+        else:
+            outcomes.remember(self.tx, record, state="removed", due_at=None, error=None)
+        return True
 
     @staticmethod
     def _saved_anew(tombstone: Record, copy: Copy) -> bool:

@@ -5,6 +5,7 @@ Each side is compared with what it held when they last met, so only what changed
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from everysave import text
@@ -38,6 +39,22 @@ def baseline(service: Service, link: Link, copy: Copy, *, ours: bool) -> Link:
     )
 
 
+def reason_to_hold_note(
+    service: Service, sent: Sequence[Link], link: Link, copy: Copy, *, ours: bool
+) -> str | None:
+    """Why sending the note would do harm, for the user to read."""
+    if "note" not in unsent(sent, link).intersection(service.edits):
+        return None
+    if "note" in copy.unknown and not ours:
+        return (
+            f"{service.label} does not show its own note, so yours was not sent: it could have replaced it."
+        )
+    published = any(base.note and not _apart_from(base.note, copy.note) for base in sent)
+    if copy.public and not service.public and _apart_from(link.note, copy.note) and not published:
+        return f"It is public at {service.label}, so your note was not sent."
+    return None
+
+
 def outgoing(
     service: Service, sent: Sequence[Link], link: Link, copy: Copy, *, ours: bool, sure: bool
 ) -> Change:
@@ -53,7 +70,8 @@ def outgoing(
     if "tags" in fields:
         had = [service.fit_tags(base.tags) for base in sent]
         added = unique_tags(tag for tags in had for tag in without_tags(fitted.tags, tags))
-        removed = without_tags(unique_tags(tag for tags in had for tag in tags), service.fit_tags(link.tags))
+        if not service.limits.tags_stay:
+            removed = without_tags(unique_tags(chain.from_iterable(had)), service.fit_tags(link.tags))
         if sure:
             added = without_tags(added, copy.tags)
             removed = without_tags(removed, without_tags(removed, copy.tags))
@@ -65,7 +83,8 @@ def outgoing(
         both = service.fit_note(replace(after, note=_join(theirs, link.note)))
         values["note"] = both if both.startswith(theirs) else theirs  # Only our part may be cut.
         after = replace(after, note=values["note"])
-    written = after.differences(copy) if sure else {name for name in fields if name in values}
+    unseen = copy.unknown if sure else fields
+    written = after.differences(copy) | {name for name in unseen if name in values}
     return Change(copy, after, frozenset(written), added, removed)
 
 

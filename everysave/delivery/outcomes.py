@@ -34,7 +34,13 @@ def remember(tx: Transaction, record: Record, **more: Any) -> bool:
     return bool(tx.execute(_CHANGE, {"delivery_id": record.id, **record.knowledge(), **more}).rowcount)
 
 
-def of_delivery(tx: Transaction, connection: Connection, record: Record, failure: Failure | None) -> None:
+def of_delivery(
+    tx: Transaction,
+    connection: Connection,
+    record: Record,
+    failure: Failure | None,
+    remark: str | None = None,
+) -> None:
     of_connection(tx, connection, failure, record.attempts)
     row = tx.execute(_ROW, {"id": record.id}).first()
     if row is None:
@@ -48,7 +54,7 @@ def of_delivery(tx: Transaction, connection: Connection, record: Record, failure
         log.warning("Delivery %s to %s: %s", record.id, connection.service, failure.for_the_log)
     else:
         log.info("Delivery %s to %s: done", record.id, connection.service)
-    values = _verdict(record, failure)
+    values = _verdict(record, failure, remark)
     if row.version != record.version and not isinstance(failure, TryLater | Gone):  # Edited during the call.
         values = {"attempts": 0}
     remember(tx, record, **values)
@@ -56,11 +62,11 @@ def of_delivery(tx: Transaction, connection: Connection, record: Record, failure
         queue.drop_spent_html(tx, contents.c.save_id == record.save_id)
 
 
-def _verdict(record: Record, failure: Failure | None) -> dict[str, Any]:
+def _verdict(record: Record, failure: Failure | None, remark: str | None) -> dict[str, Any]:
     ended = {"answered": True, "due_at": None, "attempts": 0, "error": None}
     match failure:
         case None:
-            return ended | {"state": "delivered"}
+            return ended | {"state": "delivered", "error": remark}
         case Gone():
             return ended | {"state": "removed"}
         case CredentialsRefused():

@@ -1,13 +1,13 @@
 """Brings one copy up to date, or erases it. This is the only code that writes to services."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from everysave.delivery import merge
 from everysave.delivery.record import Record
-from everysave.links import Link, unique_tags
+from everysave.links import Field, Link, unique_tags
 from everysave.net.failures import Failure, Gone, OutcomeUnknown, Refused
 from everysave.services.kit import Copy, Draft, Service
 
@@ -24,6 +24,7 @@ class Errand:
     record: Record
     # Stores the record durably. It comes before every write, so a crash cannot hide that one was tried.
     checkpoint: Callable[[], None]
+    remark: str | None = None  # What the user should know about a delivery that succeeded.
 
     def deliver(self, link: Link, default_tags: list[str], html: str | None) -> None:
         """Raises `Gone` only for a copy that the user has deleted at the service."""
@@ -52,9 +53,12 @@ class Errand:
                 self._adopt(replace(copy, existed=True), self.record.sent[-1], unsure=True)
 
     def erase(self) -> None:
+        known = self.record.known_copy()
         self.checkpoint()
         with self.service.talking(), suppress(Gone), self._doubting_absence():
-            self.service.delete(self.record.known_copy())
+            if self.service.reuses_ids:
+                self._read(known, ())
+            self.service.delete(known)
 
     def _wanted(self, link: Link, default_tags: list[str]) -> Link:
         return link if self.record.arrived else replace(link, tags=unique_tags((*link.tags, *default_tags)))
@@ -91,10 +95,8 @@ class Errand:
     def _adopt(self, copy: Copy, link: Link, unsure: bool) -> Copy:
         record = self.record
         # Many services do not say whether they had the link. Its date does.
-        older = (
-            copy.saved_at not in (None, link.saved_at)
-            and (copy.saved_at or 0) < record.created_at - _CLOCK_SLACK
-        )
+        given = link.saved_at if self.service.keeps_dates else None
+        older = copy.saved_at not in (None, given) and (copy.saved_at or 0) < record.created_at - _CLOCK_SLACK
         ours = not older and (unsure or not copy.existed)
         tries = [earlier for earlier in record.sent if earlier != link] if ours else []
         record.remote_id, record.origin, record.seen = copy.id, "ours" if ours else "found", merge.plain(copy)
@@ -104,7 +106,9 @@ class Errand:
     def _edit(self, link: Link, fresh: Copy | None) -> None:
         service, record = self.service, self.record
         known, sent, ours = record.known_copy(), record.sent, record.origin == "ours"
-        current = fresh or service.read(known, merge.unsent(sent, link))
+        current = fresh or self._read(known, merge.unsent(sent, link))
+        if current and (reason := merge.reason_to_hold_note(service, sent, link, current, ours=ours)):
+            self.remark, sent = reason, [replace(base, note=link.note) for base in sent]
         sure = current is not None and (fresh is None or len(sent) == 1)
         change = merge.outgoing(service, sent, link, current or known, ours=ours, sure=sure)
         if change.fields:
@@ -113,6 +117,12 @@ class Errand:
             service.update(replace(change, version=record.version))
         # Only our own change goes into `seen`. What else the read showed is left for a pull to notice.
         record.seen = merge.outgoing(service, sent, link, known, ours=ours, sure=False).after
+
+    def _read(self, known: Copy, fields: Collection[Field]) -> Copy | None:
+        copy = self.service.read(known, fields)
+        if copy and self.service.is_another(copy, known):
+            raise Gone(f"{self.service.label} does not have it.")
+        return copy
 
     @contextmanager
     def _doubting_absence(self) -> Iterator[None]:

@@ -154,7 +154,7 @@ class Turn:
 
     def _deliver(self, connection: Connection, errand: Errand, link: Link, html: str | None) -> Writing:
         failure = self._attempt(errand, lambda: errand.deliver(link, connection.default_tags, html))
-        return lambda tx: outcomes.of_delivery(tx, connection, errand.record, failure)
+        return lambda tx: outcomes.of_delivery(tx, connection, errand.record, failure, errand.remark)
 
     def _erasure(self, tx: Transaction, connection: Connection, errand: Errand) -> Step:
         record = errand.record

@@ -1,6 +1,7 @@
 """Instapaper's Full API: OAuth 1, with the token obtained by xAuth."""
 
 import json
+import time
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
@@ -13,13 +14,14 @@ from everysave.links import FIELDS, Field, Link, without_tags
 from everysave.net.failures import CredentialsRefused, Gone, OutcomeUnknown, RateLimited, Refused
 from everysave.net.http import Reply
 from everysave.services.instapaper_v2 import FOLDER, Instapaper
-from everysave.services.kit import Account, Change, Copy, Cursor, Draft, Input, Page, filled
+from everysave.services.kit import Account, Change, Copy, Cursor, Draft, Input, Limits, Page, filled
 
 _WINDOW = 500  # A list shows this many of a folder's newest bookmarks, and has no offset.
+_TEXT = {"title", "note", "tags"}
 _ERRORS = {
     403: CredentialsRefused,
     1040: RateLimited,
-    1041: CredentialsRefused,
+    1041: Refused,  # This call needs Premium. Adding never does, so the connection goes on.
     1042: CredentialsRefused,
     1241: Gone,
     1250: OutcomeUnknown,
@@ -37,8 +39,8 @@ class InstapaperFull(Instapaper):
         Input("password", "Password, if you have one", required=False),
     )
     options = (FOLDER,)
-    holds = FIELDS
-    edits = ("title", "note", "archived", "starred")
+    limits = Limits(tags_stay=True)
+    holds = edits = FIELDS
     takes_html = True
 
     def credentials(self) -> dict[str, Any]:
@@ -73,11 +75,13 @@ class InstapaperFull(Instapaper):
     def create(self, link: Draft) -> Copy:
         """A known address is updated in place, so the note waits until the reply shows what is there."""
         copy = self._add(link, self.folder, content=link.html)
+        if "tags" in copy.unknown:
+            copy = replace(copy, tags=link.tags, unknown=frozenset())
         return replace(copy, existed=bool(copy.note or copy.starred or without_tags(copy.tags, link.tags)))
 
     def read(self, known: Copy, fields: Collection[Field]) -> Copy | None:
         """Text is changed by adding again, which would revive a deleted bookmark and move any other."""
-        if "title" not in fields and "note" not in fields:
+        if _TEXT.isdisjoint(fields):
             return None
         saw_all = True
         for folder in ("unread", "archive", *self.folders()):
@@ -91,7 +95,7 @@ class InstapaperFull(Instapaper):
 
     def update(self, change: Change) -> None:
         after = change.after
-        if change.fields & {"title", "note"}:
+        if change.fields & _TEXT:
             again = self._add(after, change.copy.raw, description=after.note)
             if again.id != change.copy.id:
                 raise Refused("Instapaper took the edit for another bookmark.")
@@ -118,8 +122,10 @@ class InstapaperFull(Instapaper):
             for number in (*left, *hashes):
                 ids.pop(number, None)
         have.setdefault(folder, {}).update(hashes)
-        copies = [_copy(bookmark, folder) for bookmark in found]
-        return Page(copies, {"have": have, "folders": later}, more=bool(later))
+        # Older bookmarks come into view as a full list empties. They are history, and not news.
+        full_at = cursor.get("full_at") or (time.time() if len(found) >= _WINDOW else 0)
+        copies = [replace(c := _copy(b, folder), existed=(c.saved_at or 0) < full_at - 600) for b in found]
+        return Page(copies, {"have": have, "folders": later, "full_at": full_at}, more=bool(later))
 
     def _add(self, link: Link, folder: str, **more: str | None) -> Copy:
         form = filled(

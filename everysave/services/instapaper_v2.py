@@ -1,8 +1,9 @@
 """Instapaper's current API."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
@@ -71,18 +72,17 @@ class InstapaperV2(Instapaper, OAuth2Service):
         return replace(copy, existed=bool(copy.note or copy.starred or without_tags(copy.tags, link.tags)))
 
     def read(self, known: Copy, fields: Collection[Field]) -> Copy | None:
-        """No call gives one bookmark, but a note edited there shows in the list of changes."""
+        """No call gives one bookmark. The list of changes is the quickest to have it, unless it is old."""
         if "note" not in fields:
             return None
-        offset: int | None = 0
-        while offset is not None and offset < 20 * _PAGE:
-            copies, deleted = self._list({"since": max((known.saved_at or 0) - 1, 1)}, offset)
-            if known.id in deleted:
-                raise Gone("Instapaper does not have it.")
-            if found := next((copy for copy in copies if copy.id == known.id), None):
-                return found
-            offset = next_offset(offset, len(copies) + len(deleted), _PAGE)
-        return None
+        for which in chain([{"since": max((known.saved_at or 0) - 1, 1)}], self._sections()):
+            offset: int | None = 0
+            while offset is not None and offset < 200 * _PAGE:
+                copies, deleted = self._list(which, offset)
+                if found := next((copy for copy in copies if copy.id == known.id), None):
+                    return found
+                offset = next_offset(offset, len(copies) + len(deleted), _PAGE)
+        raise Gone("Instapaper does not have it.")
 
     def update(self, change: Change) -> None:
         path, after = f"bookmarks/{change.copy.id}", change.after
@@ -113,12 +113,16 @@ class InstapaperV2(Instapaper, OAuth2Service):
         elif "since" in cursor:
             lists, offset = [{"since": min(cursor["since"], int(time.time()))}], 0
         else:
-            folders = [{"section": "folder", "folder_id": number} for number in self.folders()]
-            lists, offset = [{"section": "home"}, *folders, {"section": "archive"}], 0
+            lists, offset = list(self._sections()), 0
         copies, deleted = self._list(lists[0], offset)
         if further := next_offset(offset, len(copies) + len(deleted), _PAGE):
             return Page.in_pass(cursor, copies, [lists, further], deleted)
         return Page.in_pass(cursor, copies, [lists[1:], 0] if lists[1:] else None, deleted)
+
+    def _sections(self) -> Iterator[dict[str, Any]]:
+        yield {"section": "home"}
+        yield from ({"section": "folder", "folder_id": number} for number in self.folders())
+        yield {"section": "archive"}
 
     def _list(self, which: dict[str, Any], offset: int) -> tuple[list[Copy], list[str]]:
         reply = self.ask("GET", "bookmarks", params=which | {"limit": _PAGE, "offset": offset})

@@ -27,7 +27,7 @@ class Linkding(Service):
     options = (PUBLIC,)
     limits = Limits(url=2048, title=512, tag=64, not_in_tags=" ,")
     holds = edits = ("title", "note", "tags", "archived")
-    keeps_dates = True
+    keeps_dates = reuses_ids = True
     seconds_per_link = 1
 
     def credentials(self) -> dict[str, Any]:
@@ -83,4 +83,10 @@ class Linkding(Service):
 
 def _copy(found: dict[str, Any]) -> Copy:
     words = (found["url"], found["title"], found["notes"], found["tag_names"])
-    return Copy.of(found["id"], *words, found["is_archived"], saved_at=found["date_added"])
+    return Copy.of(
+        found["id"],
+        *words,
+        found["is_archived"],
+        saved_at=found["date_added"],
+        public=bool(found.get("shared")),
+    )

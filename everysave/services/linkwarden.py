@@ -1,7 +1,8 @@
 """Linkwarden. It makes second copies, and an update blanks whatever it leaves out."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from everysave import addresses
@@ -16,6 +17,7 @@ class Linkwarden(Service):
     options = (Option("folder", "Collection", "The name of one of your collections. Empty is Unorganized."),)
     limits = Limits(url=2048, title=2048, note=2048, tag=50)
     holds = edits = ("title", "note", "tags")
+    reuses_ids = True
     pull_every = 3600  # It cannot list changes, so a pull reads everything.
     seconds_per_link = 2
 
@@ -29,12 +31,8 @@ class Linkwarden(Service):
 
     def find(self, link: Draft) -> Copy | None:
         """The search index can lag, but the plain list of the newest links cannot."""
-        search = {"searchQueryString": link.url.partition("://")[2].removesuffix("/")}
-        for query in ({}, search) if link.unsure else (search,):
-            for copy in self._search(query)[0]:
-                if addresses.same(copy.url, link.url):
-                    return copy
-        return None
+        candidates = chain(self._search({})[0], self._containing(link.url))
+        return next((copy for copy in candidates if addresses.same(copy.url, link.url)), None)
 
     def create(self, link: Draft) -> Copy:
         # A collection given by name would be created anew each time.
@@ -43,7 +41,7 @@ class Linkwarden(Service):
         if reply.status != 409:
             return _copy(reply.json()["response"])
         plain = link.url.replace("://www.", "://")
-        for copy in self._search({"searchQueryString": plain.partition("://")[2].removesuffix("/")})[0]:
+        for copy in self._containing(plain):
             if addresses.same(copy.url.replace("://www.", "://"), plain):
                 return replace(copy, existed=True)
         raise Refused("Linkwarden says that it has this link already, but its search does not find it.")
@@ -71,6 +69,15 @@ class Linkwarden(Service):
         if reply.status == 401 or reply.json()["response"] is None:
             raise Gone("Linkwarden does not have it.")
         return reply.json()["response"]
+
+    def _containing(self, url: str) -> Iterator[Copy]:
+        """The search matches any part of an address, so a site's front page may come after all its others."""
+        sought, cursor = addresses.stem(url), None
+        for _ in range(20):
+            copies, cursor = self._search(filled(searchQueryString=sought, cursor=cursor))
+            yield from copies
+            if cursor is None:
+                return
 
     def _search(self, query: dict[str, Any]) -> tuple[list[Copy], int | None]:
         found = self.ask("GET", "search", params=query | {"sort": 0})["data"] or {"links": []}

@@ -1,6 +1,7 @@
 """Pinboard's live API. Everything is a GET, so a whole bookmark has to fit in one URI."""
 
 import html
+import re
 import time
 from bisect import bisect
 from collections.abc import Collection
@@ -77,7 +78,7 @@ class PinboardV1(Pinboard):
 
     def create(self, link: Draft) -> Copy:
         if self._add(link, self.public, replace_it=False) == "done":
-            return Copy.as_sent(address_id(link.url), link)
+            return Copy.as_sent(address_id(link.url), link, public=self.public)
         if found := self._get(link.url):
             return replace(found, existed=True)
         raise OutcomeUnknown("Pinboard says that it has the link, but does not show it.")
@@ -92,7 +93,7 @@ class PinboardV1(Pinboard):
             raise Refused(
                 "Its note at Pinboard is too long to send back whole, so nothing was changed there."
             )
-        self._add(change.after, change.copy.raw == "yes" if change.copy.raw else self.public, replace_it=True)
+        self._add(change.after, change.copy.public, replace_it=True)
 
     def delete(self, copy: Copy) -> None:
         result = self.ask("GET", "posts/delete", params={"url": copy.url})["result_code"]
@@ -103,14 +104,9 @@ class PinboardV1(Pinboard):
         """One call a step, so that a click can go between them."""
         rest = {name: value for name, value in cursor.items() if name not in ("step", "changed")}
         if cursor.get("step") == "tags":
-            return Page([], rest, tags=[html.unescape(tag) for tag in self.ask("GET", "tags/get")])
+            return Page([], rest, tags=list(map(_unescaped, self.ask("GET", "tags/get"))))
         if cursor.get("step") == "posts":
-            posts = self.ask("GET", "posts/all", timeout=120, max_bytes=128 * 2**20)
-            if not isinstance(posts, list):
-                raise self.not_understood()
-            # An empty list may be a fault, so it is not trusted as the state of that moment.
-            done = {"step": "tags", "listed": cursor["changed"] if posts else None, "listed_at": time.time()}
-            return Page([_copy(post) for post in posts], done, more=True)
+            return self._everything(cursor)
         if (wait := cursor.get("listed_at", 0) + _LIST_GAP - time.time()) > 0 and "waiting" in cursor:
             return Page([], cursor, more=True, wait=wait)
         rest.pop("waiting", None)
@@ -119,6 +115,16 @@ class PinboardV1(Pinboard):
         if wait > 0:
             return Page([], rest | {"waiting": True}, more=True, wait=wait)
         return Page([], rest | {"step": "posts", "changed": changed}, more=True)
+
+    def _everything(self, cursor: Cursor) -> Page:
+        """An empty list may be a fault. It is asked for again, and what a first one hid is still history."""
+        posts = self.ask("GET", "posts/all", timeout=120, max_bytes=128 * 2**20)
+        if not isinstance(posts, list):
+            raise self.not_understood()
+        doubted = cursor.get("doubted", 0 if "listed_at" in cursor else time.time() - 60)
+        copies = [replace(copy, existed=(copy.saved_at or 0) < doubted) for copy in map(_copy, posts)]
+        done = {"listed": cursor["changed"]} if posts else {"doubted": doubted}
+        return Page(copies, done | {"step": "tags", "listed_at": time.time()}, more=True)
 
     def _last_change(self) -> str:
         return str(self.ask("GET", "posts/update")["update_time"])
@@ -153,6 +159,11 @@ def _size(link: Link) -> int:
     return len(urlencode(_fields(link)))
 
 
+def _unescaped(tags: str) -> str:
+    """`html.unescape` alone would make `tips&notes` into `tips¬es`."""
+    return re.sub(r"&(?:amp|lt|gt|quot|apos|#\w+);", lambda entity: html.unescape(entity[0]), tags)
+
+
 def _flag(value: bool) -> str:
     return "yes" if value else "no"
 
@@ -164,8 +175,8 @@ def _copy(post: dict[str, Any]) -> Copy:
         url,
         title="" if post["description"] == url[:255] else post["description"],
         note=post["extended"],
-        tags=html.unescape(post["tags"]).split(),
+        tags=_unescaped(post["tags"]).split(),
         archived=post["toread"] != "yes",
         saved_at=post["time"],
-        raw=post["shared"],
+        public=post["shared"] == "yes",
     )

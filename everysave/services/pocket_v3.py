@@ -104,9 +104,13 @@ class PocketV3(Pocket):
         reply, items = self._get(count=_PAGE, offset=offset, total=1, **filled(since=cursor.get("since")))
         copies = [_copy(item) for item in items if item["status"] != "2"]
         deleted = [str(item["item_id"]) for item in items if item["status"] == "2"]
-        began, offset = cursor.get("began") or reply["since"], offset + len(items)
-        if items and (offset < int(reply["total"]) if "total" in reply else len(items) >= _PAGE):
-            return Page(copies, cursor | {"began": began, "offset": offset}, more=True, deleted=deleted)
+        began, total = cursor.get("began") or reply["since"], int(reply.get("total", 0))
+        # A deletion moves later items onto pages that have been read.
+        shrunk = max(cursor.get("total", 0) - total, 0)
+        offset = max(offset - shrunk, 0) if shrunk else offset + len(items)
+        if shrunk or (items and (offset < total if "total" in reply else len(items) >= _PAGE)):
+            then = cursor | {"began": began, "offset": offset, "total": total}
+            return Page(copies, then, more=True, deleted=deleted)
         return Page(copies, {"since": began}, deleted=deleted)
 
     def _get(self, **query: Any) -> tuple[dict[str, Any], list[dict[str, Any]]]:

@@ -21,6 +21,7 @@ from everysave.services.kit import (
     Page,
     Service,
     filled,
+    next_page,
 )
 
 _TRASH = -99
@@ -86,12 +87,13 @@ class Raindrop(Service):
             raise self.not_understood()
 
     def pull(self, cursor: Cursor) -> Page:
-        page = cursor.get("at", 0)
+        page, _ = at = cursor.get("at", (0, None))
         query = {"page": page, "perpage": _PAGE, "sort": "created"}
         if "since" in cursor:  # It compares whole days, in a time zone that it does not name.
             query["search"] = f"lastUpdate:>{text.iso(cursor['since'] - 2 * 86_400)[:10]}"
-        found = self.ask("GET", "raindrops/0", params=query)["items"]
-        return Page.in_pass(cursor, list(map(_copy, found)), page + 1 if len(found) >= _PAGE else None)
+        reply = self.ask("GET", "raindrops/0", params=query)
+        copies = list(map(_copy, reply["items"]))
+        return Page.in_pass(cursor, copies, next_page(at, reply.get("count"), more=len(copies) >= _PAGE))
 
     def _get(self, number: object) -> Copy:
         item = self.ask("GET", f"raindrop/{number}")["item"]

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import chain, takewhile
 from typing import Any
 from urllib.parse import unquote
 
@@ -22,6 +23,7 @@ from everysave.services.kit import (
 )
 
 _PAGE = 100
+_DAY = 86_400
 
 
 class Readeck(Service):
@@ -33,34 +35,23 @@ class Readeck(Service):
 
     def check(self) -> Account:
         profile = self.ask("GET", "profile")
-        roles = set(profile["provider"].get("roles") or ())
-        granted = {"read", "write"} & {role.removeprefix("scoped_").partition(":")[2] for role in roles}
-        if any(role.startswith(("bookmarks:", "profile:", "admin:")) for role in roles) and len(granted) < 2:
+        roles = profile["provider"].get("roles") or ()
+        needed = {"bookmarks:read", "bookmarks:write"}
+        if any(role.startswith(("bookmarks:", "profile:", "admin:")) for role in roles) and needed - set(
+            roles
+        ):
             raise CredentialsRefused("That token is too limited. It must read and write bookmarks.")
         return Account(profile["user"]["username"], profile["user"]["username"])
 
     def find(self, link: Draft) -> Copy | None:
-        address = unquote(link.url.partition("#")[0])
-        if link.unsure:  # The address may have followed a redirect since, but the date is as we set it.
-            sent = _created(link)
-            day = 86_400
-            around = {
-                "range_start": text.iso(sent.timestamp() - day),
-                "range_end": text.iso(sent.timestamp() + day),
-            }
-            for found in self._newest(**around if sent.timestamp() < time.time() - day else {}):
-                copy = _copy(found)
-                if (copy.saved_at or 0) < int(sent.timestamp()):
-                    break
-                alike = addresses.same(unquote(copy.url), address) or (
-                    link.title and copy.title == link.title
-                )
-                if datetime.fromisoformat(found["created"]) == sent or (
-                    copy.saved_at == link.saved_at and alike
-                ):
-                    return copy
-        on_site = map(_copy, self._newest(site=addresses.site(link.url)))
-        return next((copy for copy in on_site if addresses.same(unquote(copy.url), address)), None)
+        address, sent = unquote(link.url.partition("#")[0]), _created(link)
+        # After a lost reply, the address may have followed a redirect, but the date is as we set it.
+        lately = self._since(int(sent.timestamp())) if link.unsure else ()
+        for found in chain(lately, self._newest(site=addresses.site(link.url))):
+            marked = link.unsure and datetime.fromisoformat(found["created"]) == sent
+            if marked or addresses.same(unquote(found["url"]), address):
+                return _copy(found)
+        return None
 
     def create(self, link: Draft) -> Copy:
         created = _created(link).isoformat()
@@ -99,6 +90,11 @@ class Readeck(Service):
             raise self.not_understood()
         return found
 
+    def _since(self, moment: int) -> Iterator[dict[str, Any]]:
+        around = {"range_start": text.iso(moment - _DAY), "range_end": text.iso(moment + _DAY)}
+        newest = self._newest(**around if moment < time.time() - _DAY else {})
+        return takewhile(lambda found: text.unix(found["created"]) >= moment, newest)
+
     def _newest(self, **query: str) -> Iterator[dict[str, Any]]:
         for offset in range(0, 20 * _PAGE, _PAGE):
             found = self._list(sort="-created", offset=offset, **query)
@@ -108,8 +104,8 @@ class Readeck(Service):
 
 
 def _created(link: Draft) -> datetime:
-    """The date, with milliseconds that tell this link from others saved in the same second."""
-    return datetime.fromtimestamp(link.saved_at or 0, UTC).replace(microsecond=(link.key % 999 + 1) * 1000)
+    """The date, with microseconds that tell this link from others saved in the same second."""
+    return datetime.fromtimestamp(link.saved_at or 0, UTC).replace(microsecond=link.key % 999_999 + 1)
 
 
 def _copy(found: dict[str, Any]) -> Copy:

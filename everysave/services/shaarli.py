@@ -116,6 +116,5 @@ def _body(link: Link) -> dict[str, Any]:
 def _copy(found: dict[str, Any]) -> Copy:
     """The id includes the address, so that a number used again is another id."""
     words = (found["url"], found["title"], found["description"], found["tags"])
-    return Copy.of(
-        f"{int(found['id'])}/{address_id(found['url'])}", *words, saved_at=found["created"], raw=found
-    )
+    number = f"{int(found['id'])}/{address_id(found['url'])}"
+    return Copy.of(number, *words, saved_at=found["created"], public=not found["private"], raw=found)

@@ -1,12 +1,13 @@
 """wallabag."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from oauthlib.oauth2 import LegacyApplicationClient
 
-from everysave.links import tag_key
+from everysave.links import Field, tag_key
 from everysave.net.failures import CredentialsRefused, Gone
 from everysave.services.kit import (
     Account,
@@ -19,6 +20,7 @@ from everysave.services.kit import (
     OAuth2Service,
     Page,
     filled,
+    next_page,
 )
 
 
@@ -37,7 +39,7 @@ class Wallabag(OAuth2Service):
     token_path = "/oauth/v2/token"
     limits = Limits(not_in_tags=",")
     holds = edits = ("title", "tags", "archived", "starred")
-    takes_html = True
+    takes_html = reuses_ids = True
     seconds_per_link = 2
 
     def link(self) -> Account:
@@ -71,6 +73,9 @@ class Wallabag(OAuth2Service):
         body = filled(url=link.url, title=link.title, tags=",".join(link.tags), content=link.html) | flags
         return _copy(self.ask("POST", "entries", json=body, timeout=90))  # It downloads the page first.
 
+    def read(self, known: Copy, fields: Collection[Field]) -> Copy:
+        return _copy(self.ask("GET", f"entries/{known.id}"))
+
     def update(self, change: Change) -> None:
         path = f"entries/{change.copy.id}"
         flags = {name: int(on) for name, on in change.body(archived="archive", starred="starred").items()}
@@ -87,13 +92,14 @@ class Wallabag(OAuth2Service):
         self.call("DELETE", f"entries/{copy.id}", params={"expect": "id"})
 
     def pull(self, cursor: Cursor) -> Page:
-        page = cursor.get("at", 1)
+        page, _ = at = cursor.get("at", (1, None))
         query = {"page": page, "perPage": 100, "sort": "created", "order": "asc", "detail": "metadata"}
         reply = self.call("GET", "entries", params=query | {"since": cursor.get("since", 0)}, accept=[404])
-        if reply.status == 404 and page > 1:  # The list shrank under us.
-            return replace(Page.in_pass(cursor, [], 1), wait=60)
-        copies = list(map(_copy, reply.json()["_embedded"]["items"]))
-        return Page.in_pass(cursor, copies, page + 1 if page < reply.json()["pages"] else None)
+        if reply.status == 404 and page > 1:  # The list shrank, and ends before this page.
+            return replace(Page.in_pass(cursor, [], [page - 1, None]), wait=1)
+        listed = reply.json()
+        copies = list(map(_copy, listed["_embedded"]["items"]))
+        return Page.in_pass(cursor, copies, next_page(at, listed.get("total"), more=page < listed["pages"]))
 
 
 def _copy(entry: dict[str, Any]) -> Copy:

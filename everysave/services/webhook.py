@@ -37,6 +37,8 @@ class Webhook(Service):
     def judge(self, reply: Reply) -> None:
         if reply.status in (404, 405):
             raise TryLater(f"Nothing takes webhooks at that address (status {reply.status}).")
+        if reply.status in self.refused:  # A receiver may word it any way, a web page included.
+            raise CredentialsRefused(f"The receiver refused the signature (status {reply.status}).")
         if reply.status // 100 != 2:
             super().judge(reply)
 

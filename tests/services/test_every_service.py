@@ -6,8 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from everysave import services
+from everysave import services, text
 from everysave.net import http
+from everysave.services.kit import PUBLIC
 from tests.harness import App, eventually, remove_users
 
 URL = "https://example.com/tides"
@@ -181,6 +182,38 @@ def test_a_copy_that_is_there_already_is_only_added_to(api, it):
     api.deliver(title="Ours", note="Our note", tags=["new"])
     assert_holds(it, note="Their note\n\nOur note", tags=["new", "old"], starred=True)
     assert (it.server.only().created, it.server.only().public) == (LONG_AGO, False)
+    retitles = it.kind.name == "instapaper"  # Its own doing, on a link that is saved again.
+    assert it.server.only().title == ("Ours" if retitles else "Theirs")
+
+
+@each(lambda kind: PUBLIC in kind.options)
+def test_a_private_note_is_not_added_to_a_public_copy(api, it):
+    item = it.server.add(URL, title="Theirs", note="Published", public=True, created=LONG_AGO)
+    save = api.deliver(note="Between us", tags=["sea"])
+    assert "so your note was not sent" in state(api, save)["error"]
+    api.settled(api.edit(save, note="Still between us"))
+    assert (item.note, item.tags, item.public) == ("Published", ["sea"], True)
+
+
+@each(lambda kind: PUBLIC in kind.options)
+def test_a_note_that_the_user_has_published_can_be_edited(api, it):
+    save = api.deliver(note="First")
+    it.server.only().change(public=True)
+    assert api.settled(api.edit(save, note="Second"))["deliveries"][0]["error"] is None
+    assert it.server.only().note == "Second"
+
+
+@each(lambda kind: kind.reuses_ids)
+def test_after_a_reinstall_old_ids_do_not_lead_to_other_links(api, it):
+    edited, erased, pulled = (api.deliver(f"{URL}/{number}", title="Ours") for number in range(3))
+    for item in it.server.all():
+        item.change(url=f"https://example.org/{item.id}", title="Theirs", created=LONG_AGO)
+    api("DELETE", f"/saves/{erased['id']}", everywhere="true")
+    api.settled(api.edit(edited, title="Edited"))
+    api.pull(it.connection)
+    assert [item.title for item in it.server.all()] == ["Theirs"] * 3
+    assert [save["title"] for save in api.saves()] == ["Ours", "Edited", "Theirs", "Theirs", "Theirs"]
+    assert state(api, pulled)["removed"]
 
 
 @editing
@@ -190,7 +223,9 @@ def test_edits_go_out_and_can_be_taken_back(api, it):
     save = api.deliver(**before)
     for values in (after, before, before | {"note": "", "tags": []}):
         assert api.settled(api.edit(save, **values))["deliveries"][0]["state"] == "delivered"
-        assert_holds(it, **{name: values[name] for name in it.kind.edits})
+        tags = {*it.server.only().tags} if it.kind.limits.tags_stay else set()
+        expected = values | {"tags": sorted(tags.union(values["tags"]))}
+        assert_holds(it, **{name: expected[name] for name in it.kind.edits})
     assert not it.server.only().public
 
 
@@ -239,7 +274,8 @@ def test_undo_takes_back_only_what_we_made(api, it):
     it.server.add(f"{URL}/theirs", title="Theirs", created=LONG_AGO)
     if it.kind.name == "pocket":  # It does not say whether it had a link, so only a pull can tell.
         api.pull(it.connection)
-    for save in [api.deliver(f"{URL}/{whose}") for whose in ("theirs", "ours")]:
+    imported = api.deliver(f"{URL}/theirs", saved_at=text.iso(LONG_AGO))  # As from that service's export.
+    for save in (imported, api.deliver(f"{URL}/ours")):
         api("DELETE", f"/saves/{save['id']}", undo="true")
     eventually(lambda: not it.server.find(f"{URL}/ours"))
     assert it.server.only().url == f"{URL}/theirs"

@@ -66,13 +66,11 @@ def test_a_save_is_private_and_dated_and_stays_so_when_edited(api, server, there
     assert datetime.fromisoformat(link["created"]).timestamp() == 1_600_000_000
 
 
-def test_a_link_that_is_there_is_only_added_to(api, server, there):
+def test_a_public_link_that_is_there_gains_tags_and_no_private_note(api, server, there):
     there("POST", url=URL, title="Theirs", description="Their note", tags=["old"])
     api.link(server)
     api.deliver(f"{URL}?utm_source=mail", title="Ours", note="Our note", tags=["new"])
-    assert list(map(words, there("GET"))) == [
-        (URL, "Theirs", "Their note\n\nOur note", ["old", "new"], False)
-    ]
+    assert list(map(words, there("GET"))) == [(URL, "Theirs", "Their note", ["old", "new"], False)]
 
 
 def test_a_number_used_again_is_never_written_to(api, server, there):

@@ -54,6 +54,63 @@ def test_pinboard_lists_everything_only_after_a_change_and_feeds_tag_completion(
     assert api("GET", "/tags")["tags"] == [{"name": "only-there", "count": 0}]
 
 
+def test_pinboard_keeps_an_ampersand_in_a_tag(api, stand_in):
+    api.link(pinboard := stand_in("pinboard"))
+    item = pinboard.add(URL, title="Theirs", tags=["tips&notes", "r&amp;d"], created=LONG_AGO)
+    api.deliver(tags=["new"])
+    assert item.tags == ["tips&notes", "r&d", "new"]
+
+
+def test_what_pinboards_empty_first_list_hid_is_still_history(api, stand_in, monkeypatch):
+    pinboard, target = stand_in("pinboard"), stand_in("shaarli")
+    pinboard.add(URL, title="Old", created=LONG_AGO)
+    api.link(target)
+    with monkeypatch.context() as fault:
+        fault.setattr(pinboard, "all", list)
+        api.pull(connection := api.link(pinboard, pull="relay"))
+    pinboard.add(f"{URL}/new", title="New")
+    api.pull(connection)
+    assert {save["title"]: len(save["deliveries"]) for save in api.saves()} == {"Old": 1, "New": 2}
+
+
+def without(field, describe):
+    return lambda item: {name: value for name, value in describe(item).items() if name != field}
+
+
+def test_pinboard_v2_is_told_of_a_flag_that_it_does_not_show(api, stand_in):
+    api.link(pinboard := stand_in("pinboard"), "v2")
+    pinboard.bookmark, save = without("toread", pinboard.bookmark), api.deliver()
+    for archived in (True, False):
+        api.settled(api.edit(save, archived=archived))
+        assert pinboard.only().archived == archived
+
+
+def test_a_note_that_readwise_does_not_show_is_not_replaced(api, stand_in):
+    api.link(readwise := stand_in("readwise"))
+    readwise.document = without("notes", readwise.document)
+    item = readwise.add(URL, note="Theirs", created=LONG_AGO)
+    (delivery,) = api.deliver(note="Ours", tags=["sea"])["deliveries"]
+    assert (item.note, item.tags, "yours was not sent" in delivery["error"]) == ("Theirs", ["sea"], True)
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), [("raindrop", 60), ("wallabag", 110), ("wallabag", 101), ("pocket", 40)]
+)
+def test_a_deletion_between_two_pages_hides_nothing(api, stand_in, name, count):
+    connection, decorate = api.link(server := stand_in(name)), server.decorate
+    for number in range(count):
+        server.add(f"{URL}/{number}", created=LONG_AGO, updated=LONG_AGO)
+
+    def delete_after_the_first_page(request, response):
+        if not server.deleted:
+            server.remove(server.all()[0])
+        return decorate(request, response)
+
+    server.decorate = delete_after_the_first_page
+    api.pull(connection)
+    assert len(api.saves()) == count
+
+
 def test_pinboard_v2_is_never_the_default_and_keeps_no_password(app, api, stand_in):
     pinboard = stand_in("pinboard")
     login = {"service": "pinboard", "username": "reader", "password": pinboard.password}
@@ -87,6 +144,36 @@ def test_instapapers_first_pull_walks_the_folders_and_later_ones_see_an_unstar(a
     item.change(starred=False)
     api.pull(connection)
     assert [save["starred"] for save in api.saves()] == [False]
+
+
+def test_instapaper_keeps_a_note_on_a_bookmark_too_old_for_its_list_of_changes(api, stand_in):
+    connection = api.link(instapaper := stand_in("instapaper"))
+    item = instapaper.add(URL, note="First", archived=True, created=LONG_AGO)
+    api.pull(connection)
+    item.change(note="First\n\nWritten there").updated = LONG_AGO
+    api.settled(api.edit(api.saves()[0], note="Edited here"))
+    assert item.note == "Written there\n\nEdited here"
+
+
+def test_a_call_that_needs_instapaper_premium_stops_no_other(api, stand_in):
+    api.link(instapaper := stand_in("instapaper"), "full")
+    instapaper.may_list = False
+    (delivery,) = api.settled(api.edit(api.deliver(), title="Edited"))["deliveries"]
+    assert (delivery["state"], "Subscription" in delivery["error"]) == ("failed", True)
+    api.deliver(f"{URL}/next")
+
+
+def test_what_comes_into_view_in_a_full_instapaper_list_is_history(api, stand_in):
+    instapaper = stand_in("instapaper")
+    for number in range(501):
+        newest = instapaper.add(f"{URL}/{number}", created=LONG_AGO + number)
+    api.link(stand_in("shaarli"))
+    api.pull(connection := api.link(instapaper, "full", pull="relay"))
+    newest.change(archived=True)
+    api.pull(connection)
+    instapaper.add(f"{URL}/new")
+    api.pull(connection)
+    assert [len(api.saves(url=f"{URL}/{end}")[0]["deliveries"]) for end in (0, "new")] == [1, 2]
 
 
 def test_instapaper_is_read_past_its_page_size(api, stand_in):
@@ -213,9 +300,18 @@ def test_readeck_knows_its_own_lost_try_after_a_redirect(api, stand_in, saved_at
     ]
 
 
+def test_readeck_does_not_take_another_link_of_that_second_and_title_for_ours(api, stand_in):
+    api.link(readeck := stand_in("readeck"))
+    alike = {"title": "Dashboard", "saved_at": "2020-09-13T12:26:40Z"}
+    api.deliver("https://example.org/", **alike)
+    readeck.fail("outage", on="create")
+    api.deliver(**alike)
+    assert len(readeck.all()) == 2
+
+
 def test_readeck_refuses_a_token_that_cannot_look_and_an_address_that_is_too_long(api, stand_in):
     readeck = stand_in("readeck")
-    readeck.roles = ["bookmarks:write"]
+    readeck.roles = ["profile:read", "bookmarks:write"]
     assert "read and write" in api.link(readeck, expect=400)["error"]["message"]
     readeck.roles = ["bookmarks:read", "bookmarks:write"]
     api.link(readeck)
@@ -260,6 +356,23 @@ def test_linkwarden_keeps_its_collection_and_its_own_duplicate_check_is_no_failu
     assert linkwarden.only().tags == ["again"]
 
 
+def test_linkwarden_gets_no_second_copy_of_what_its_search_finds_badly(api, stand_in):
+    api.link(linkwarden := stand_in("linkwarden"))
+    for url in (URL, "https://example.org/a?id=7", *(f"{URL}/{number}" for number in range(50))):
+        linkwarden.add(url, created=LONG_AGO)
+    linkwarden.add("https://example.org/not-yet-indexed")
+    for url in (URL, "https://example.org/a?id=7&utm_source=mail", "https://example.org/not-yet-indexed"):
+        api.deliver(url)
+    assert linkwarden.called("create") == []
+
+
+def test_a_proxys_own_refusal_is_not_taken_for_a_wrong_token(api, stand_in):
+    api.link(linkding := stand_in("linkding"))
+    linkding.fail("forbidden by the proxy", 2)
+    assert api.link(linkding, expect=400)["error"]["code"] == "wrong_server"
+    api.deliver()
+
+
 @pytest.mark.parametrize("action", ["edit", "delete"])
 def test_shaarlis_reused_id_does_not_lead_to_another_link(api, stand_in, action):
     api.link(shaarli := stand_in("shaarli"))
@@ -267,9 +380,10 @@ def test_shaarlis_reused_id_does_not_lead_to_another_link(api, stand_in, action)
     shaarli.remove(shaarli.only())
     theirs = shaarli.add("https://example.com/theirs", title="Theirs")
     assert theirs.id == 0
-    api.edit(save, title="Edited") if action == "edit" else api(
-        "DELETE", f"/saves/{save['id']}", everywhere="true"
-    )
+    if action == "edit":
+        api.edit(save, title="Edited")
+    else:
+        api("DELETE", f"/saves/{save['id']}", everywhere="true")
     api.deliver(f"{URL}/later")
     assert (shaarli.items[0].url, theirs.title, len(shaarli.all())) == (theirs.url, "Theirs", 2)
 

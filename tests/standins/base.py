@@ -225,6 +225,7 @@ class StandIn:
             "rubbish": reply({"unexpected": [1, 2, 3]}),
             "empty": Response("", 200),
             "nothing behind the proxy": Response("404 page not found", 404),
+            "forbidden by the proxy": Response(WEB_PAGE, 403),
             "rate limit": self.too_fast(request),
             "quotes the request": Response(
                 f"Bad request {request.url} {request.headers} {request.data}", 400

@@ -34,6 +34,7 @@ def full_error(code, message):
 class Instapaper(StandIn):
     name = "instapaper"
     code = None
+    may_list = True
     since_reaches_back_to = 1_735_689_600  # `since` misses what was saved before 2025.
 
     def settings(self):
@@ -245,6 +246,8 @@ class Instapaper(StandIn):
 
     @route("POST", "/api/<any('1', '1.1'):version>/bookmarks/list", writes=False)
     def list_full(self, request, version):
+        if not self.may_list:
+            return full_error(1041, "Subscription account required")
         folder = request.form.get("folder_id", "unread")
         name = {"unread": "home", "starred": "liked", "archive": "archive"}.get(folder, "folder")
         window = [

@@ -17,6 +17,7 @@ from everysave.services.kit.shapes import (
     address_id,
     filled,
     next_offset,
+    next_page,
 )
 
 __all__ = [
@@ -37,4 +38,5 @@ __all__ = [
     "address_id",
     "filled",
     "next_offset",
+    "next_page",
 ]

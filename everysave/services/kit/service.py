@@ -11,7 +11,7 @@ from email.utils import parsedate_to_datetime
 from typing import Any, ClassVar, Literal
 from urllib.parse import quote, quote_plus, urlsplit
 
-from everysave import text
+from everysave import addresses, text
 from everysave.links import Field, Link, unique_tags
 from everysave.net.failures import (
     CredentialsRefused,
@@ -78,6 +78,7 @@ class Service(ABC):
     edits: ClassVar[Collection[Field]] = ()  # What can be changed afterwards.
     read_by_default: ClassVar[bool] = False  # Plain bookmarks look archived, so only a change means anything.
     keeps_dates: ClassVar[bool] = False
+    reuses_ids: ClassVar[bool] = False  # A reinstalled server counts from 1 again. Needs `read`.
     takes_html: ClassVar[bool] = False
     refused: ClassVar[Collection[int]] = (401, 403)  # The statuses that mean bad credentials.
 
@@ -157,6 +158,10 @@ class Service(ABC):
         """A self-hosted server's own address, from what someone pasted."""
         return re.sub(r"(/api(/v\d+)?)?/*$", "", re.split(r"[?#]", pasted)[0], count=1, flags=re.IGNORECASE)
 
+    def is_another(self, copy: Copy, known: Link) -> bool:
+        """Whether the id of a copy that we knew has come to mean some other link."""
+        return self.reuses_ids and copy.saved_at != known.saved_at and not addresses.same(copy.url, known.url)
+
     # Fitting a link to the service's limits. The library keeps it whole.
 
     def fit(self, link: Link) -> Link:
@@ -197,7 +202,8 @@ class Service(ABC):
     def judge(self, reply: Reply) -> None:
         """Raise what the reply means, unless it means success."""
         status, is_page = reply.status, reply.body.lstrip()[:1] == b"<"
-        if status in self.refused:
+        # In front of a self-hosted server, a proxy or a firewall refuses with a page of its own.
+        if status in self.refused and (self.origin or not is_page):
             raise CredentialsRefused(f"{self.label} refused the credentials{self.reason(reply)}.")
         if status == 429:
             raise RateLimited(f"{self.label} has asked for a pause.", self.retry_after(reply))

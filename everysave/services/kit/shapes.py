@@ -44,6 +44,7 @@ class Limits:
     tag: int | None = None
     tags: int | None = None
     not_in_tags: str = ""  # These characters become hyphens.
+    tags_stay: bool = False  # An edit can add tags, and remove none.
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Copy(Link):
 
     id: str = ""
     existed: bool = False  # It is not new: `create` did not make it, or `pull` knows it for history.
+    public: bool = False
     unknown: frozenset[Field] = frozenset()  # The reply was silent on these.
     raw: Any = field(default=None, compare=False, repr=False)
 
@@ -169,6 +171,17 @@ class Page:
 def next_offset(offset: int, received: int, size: int) -> int | None:
     """Pages overlap a little, so that a deletion between two of them hides nothing."""
     return offset + received - size // 20 if received >= size else None
+
+
+def next_page(at: Sequence[Any], total: int | None, *, more: bool) -> list[Any] | None:
+    """For numbered pages, which cannot overlap. `at` is this page's number and the list's last known total.
+
+    A deletion moves later links onto pages that have been read, so a list that shrank is read again there.
+    """
+    page, known = at
+    if None not in (known, total) and total < known:
+        return [page - 1, None]
+    return [page + 1, total] if more else None
 
 
 def address_id(url: str) -> str:
