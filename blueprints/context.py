@@ -47,13 +47,16 @@ def go(endpoint: str, **values: Any) -> Response:
     return redirect(url_for(endpoint, **values), 303)
 
 
-def go_back(otherwise: str = "library.index") -> Response:
-    """Redirect to `next`, if that is one of our own pages."""
+def back(otherwise: str = "library.index") -> str:
+    """`next`, if that is one of our own pages."""
     target = request.values.get("next", "")
     ours = target.startswith(f"{request.script_root}/") and target.isprintable() and "\\" not in target
-    if ours and not target.startswith("//") and not urlsplit(target).netloc:
-        return redirect(target, 303)
-    return go(otherwise)
+    safe = ours and not target.startswith("//") and not urlsplit(target).netloc
+    return target if safe else url_for(otherwise)
+
+
+def go_back(otherwise: str = "library.index") -> Response:
+    return redirect(back(otherwise), 303)
 
 
 def here() -> str:

@@ -4,7 +4,7 @@ from flask import Blueprint, flash, render_template, request
 from flask.typing import ResponseReturnValue
 from flask_login import login_required
 
-from blueprints.context import as_id, core, go, go_back, me
+from blueprints.context import as_id, core, go_back, me
 from blueprints.errors import shown_on_the_form
 from blueprints.library import query_from
 from blueprints.wording import counted
@@ -94,7 +94,7 @@ def delete() -> ResponseReturnValue:
     count = edits.remove_many(core().db, me().id, _selection(), "any" if everywhere else None)
     where = "here, and being deleted at your services" if everywhere else "from your library"
     flash(f"{counted(count, 'link')} deleted {where}.")
-    return go_back() if request.values.get("next") else go("library.index")
+    return go_back()
 
 
 def _selection() -> Selection:

@@ -2,14 +2,15 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from urllib.parse import urlencode
 
-from flask import Blueprint, flash, render_template, request
+from flask import Blueprint, flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
-from flask_login import login_required
+from flask_login import current_user
 
-from blueprints.context import core, go, me
+from blueprints.context import core, go, here, me
 from blueprints.errors import shown_on_the_form
-from everysave import addresses, links
+from everysave import addresses, links, text
 from everysave.accounts import share_keys
 from everysave.delivery import status
 from everysave.errors import Invalid
@@ -18,7 +19,18 @@ from everysave.library.edits import Edit
 from everysave.links import Link
 
 bp = Blueprint("share", __name__)
-bp.before_request(login_required(lambda: None))
+
+
+@bp.before_request
+def _sign_in_first() -> ResponseReturnValue | None:
+    """A form that outlived its session is waiting again after signing in."""
+    if current_user.is_authenticated:
+        return None
+    back = here() if request.method == "GET" else None
+    if request.method == "POST" and request.endpoint == "share.save":
+        typed = {name: request.form.get(name, "") for name in ("url", "title", "tags", "note")}
+        back = f"{url_for('.save')}?{urlencode(typed)}"
+    return redirect(url_for("auth.login", next=back))
 
 
 @bp.route("/save", methods=["GET", "POST"])
@@ -38,6 +50,8 @@ def save() -> ResponseReturnValue:
     with shown_on_the_form() as outcome:
         if request.method == "POST":
             kept = clicks.save(core(), me().id, link)
+            if text.clean(link.note) not in kept.save.note:
+                flash("It has a note already, so this one was not added. Edit it to change that.", "warning")
             return go(
                 ".saved", save_id=kept.save.id, new=int(kept.is_new), window=given.get("window") or None
             )

@@ -23,7 +23,7 @@ def init_app(app: Flask) -> None:
         shorten=text.shorten,
         site=addresses.site,
     )
-    app.jinja_env.globals.update(here=context.here, me=context.me, now=time.time)
+    app.jinja_env.globals.update(here=context.here, next_page=context.back, me=context.me, now=time.time)
 
 
 def counted(number: int, noun: str) -> str:

@@ -7,6 +7,7 @@ import { completeTags, quoted } from "./tags.js";
 
 /** @type {Record<string, string>} */
 const WORDS = { delivered: "saved", pending: "sending…", paused: "paused", failed: "failed" };
+const NOTE_KEPT = "It has a note already, so your selection was not added.";
 const FIELDS = /** @type {const} */ (["tags", "title", "note"]);
 const openedAt = Date.now();
 /** @type {Record<string, string>} Each field as it was last filled in or sent. */
@@ -68,7 +69,9 @@ function verdict({ link, unsavable, save, isNew }, mine, problem) {
   const refusal = mine.find((job) => job.refusal)?.refusal;
   if (undone)
     return ["Undone", "", mine.length && problem ? "The server is told as soon as it can be reached." : ""];
-  if (save) return [isNew ? "Saved" : "Already saved", "delivered", refusal];
+  if (save && isNew) return ["Saved", "delivered", refusal];
+  const noteKept = !edited && link?.note && !save?.note.includes(link.note.trim().slice(0, 40));
+  if (save) return ["Already saved", "delivered", refusal ?? (noteKept ? NOTE_KEPT : "")];
   if (unsavable || refusal) return ["Not saved", "failed", unsavable ?? refusal];
   if (!link || (!problem && Date.now() - openedAt < 1200)) return ["Saving…", ""];
   return [

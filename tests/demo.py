@@ -24,9 +24,8 @@ def main(port):
         environment = {
             k: v for k, v in os.environ.items() if not k.startswith(("EVERYSAVE_", "DATABASE_URL"))
         }
-        environment |= {
-            f"EVERYSAVE_{name.upper()}": value for name, value in (settings | {"data_dir": folder}).items()
-        }
+        settings |= {"data_dir": folder, "fetch_titles": os.environ.get("EVERYSAVE_FETCH_TITLES", "true")}
+        environment |= {f"EVERYSAVE_{name.upper()}": value for name, value in settings.items()}
         command, password = [sys.executable, "-m", "app"], secrets.token_hex(4)
         options = {"env": environment, "text": True, "check": True, "capture_output": True}
         subprocess.run([*command, "user", "add", "demo", "--password-stdin"], input=password, **options)
@@ -57,20 +56,15 @@ def link(address, token, servers, server):
         with suppress(requests.ConnectionError):
             if requests.get(f"{address}/api/me", headers={"Authorization": f"Bearer {token}"}, timeout=30).ok:
                 break
-    print("Linked: " + ", ".join(LINKED) + ". These stand-ins can be linked too, under Connections:")
+    print(f"Linked: {', '.join(LINKED)}. Any of these stand-ins can be linked under Connections:")
     for name, stand_in in servers.items():
         fields = {field: value for field, value in stand_in.linking().items() if value}
+        typed = ", ".join(f"{field}: {value}" for field, value in fields.items() if field != "service")
+        print(f"  {name:11} {typed}")
         if name in LINKED:
-            stand_in.delay = 0.3
-            headers = {"Authorization": f"Bearer {token}"}
-            requests.post(
-                f"{address}/api/connections", json=fields, headers=headers, timeout=30
-            ).raise_for_status()
-        else:
-            print(
-                f"  {fields.pop('service'):11}",
-                ", ".join(f"{field}: {value}" for field, value in fields.items()),
-            )
+            stand_in.delay, headers = 0.3, {"Authorization": f"Bearer {token}"}
+            reply = requests.post(f"{address}/api/connections", json=fields, headers=headers, timeout=30)
+            reply.raise_for_status()
 
 
 def watch(servers, server):

@@ -39,6 +39,7 @@ class Operation:
 
 OPERATIONS: list[Operation] = []
 _MAY_BE_EMPTY = ("title", "note", "tags", "folder", "default_tags")
+_KINDS = {"model": "an object", "float": "a number", "int": "a whole number", "bool": "true or false"}
 
 
 def endpoint(
@@ -119,6 +120,8 @@ def _checked(model: type[BaseModel], given: Any) -> BaseModel:
     except ValidationError as error:  # Its own text would quote the value, which may be a secret.
         fault = error.errors()[0]
         place = ".".join(str(part) for part in fault["loc"] if isinstance(part, int) or part.isidentifier())
+        wanted = _KINDS.get(fault["type"].partition("_")[0])
+        reason = f"must be {wanted}" if wanted else fault["msg"].removeprefix("Input ")
         raise Invalid(
-            "invalid_request", f"“{place}”: {fault['msg'].removeprefix('Value error, ')}."
+            "invalid_request", f"“{place}”{' ' if reason[0].islower() else ': '}{reason}."
         ) from None

@@ -52,8 +52,9 @@ def save_batch(token: Token, body: schemas.NewBatch) -> Json:
     """Save up to 500 links. A bad one gets an error in its place, and stops no other."""
     results: list[Json] = [{"save": None, "error": None} for _ in body.links]
     good: dict[int, Link] = {}
-    for place, link in enumerate(given.link() for given in body.links):
+    for place, given in enumerate(body.links):
         try:
+            link = given.link()
             good[place] = links.checked(replace(link, tags=(*link.tags, *(body.tags or ()))))
         except Invalid as problem:
             results[place]["error"] = {"code": problem.code, "message": problem.message}

@@ -1,14 +1,16 @@
 """What the API takes and gives. The OpenAPI document is made from these."""
 
 import time
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from everysave import links, text
 from everysave.accounts.tokens import Scope
 from everysave.connections.store import PullMode
 from everysave.delivery import sends, status
+from everysave.errors import Invalid
 from everysave.formats.rows import DateOrder
 from everysave.library import imports
 from everysave.library.search import Query, Status
@@ -23,13 +25,11 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-def _past(moment: str) -> str:
-    try:
-        if text.unix(moment) > 0:
-            return moment
-    except (ValueError, OverflowError):
-        pass
-    raise ValueError("it must be an ISO 8601 time after 1970, such as 2026-01-31T12:00:00Z")
+def _past(moment: str) -> int:
+    with suppress(ValueError, OverflowError):
+        if (seconds := text.unix(moment)) > 0:
+            return min(seconds, int(time.time()))
+    raise Invalid("invalid_request", "“saved_at” must be ISO 8601 and after 1970, like 2026-01-31T12:00:00Z.")
 
 
 Id = Annotated[int, Field(ge=0, lt=10**18)]
@@ -50,6 +50,16 @@ class Model(BaseModel):
     model_config = ConfigDict(defer_build=True, allow_inf_nan=False)
 
 
+class Patch(Model):
+    @model_validator(mode="before")
+    @classmethod
+    def _changes_something(cls, given: Any) -> Any:
+        """Other fields may ride along, as when a whole reply is sent back, but a lone one is a mistake."""
+        if given and given.keys().isdisjoint(cls.model_fields):
+            raise Invalid("invalid_request", f"What can be changed is: {', '.join(cls.model_fields)}.")
+        return given
+
+
 class Error(Model):
     code: str
     message: str = Field(description="Fit to show a person.")
@@ -64,12 +74,12 @@ class NewLink(Model):
     title: str | None = None
     note: str | None = None
     tags: Tags | None = None
-    saved_at: Annotated[Moment, AfterValidator(_past)] | None = Field(
+    saved_at: Moment | None = Field(
         None, description="When it was clicked, for a save that waited. The default, and the latest, is now."
     )
 
     def link(self) -> Link:
-        date = min(text.unix(self.saved_at), int(time.time())) if self.saved_at else None
+        date = _past(self.saved_at) if self.saved_at else None
         return Link(self.url or "", self.title or "", self.note or "", tuple(self.tags or ()), saved_at=date)
 
 
@@ -90,7 +100,7 @@ class NewBatch(Model):
     services: Services | None = None
 
 
-class SaveChange(Model):
+class SaveChange(Patch):
     title: str | None = None
     note: str | None = None
     tags: Tags | None = None

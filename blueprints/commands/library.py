@@ -28,7 +28,7 @@ def import_file(
     name: str, file: IO[bytes], to: tuple[str, ...], encoding: str | None, dates: DateOrder | None
 ) -> None:
     """Bring an export file into a user's library. It is safe to run again."""
-    db, report = opened().db, importing.Report()
+    db, report = opened(create=False).db, importing.Report()
     with db.read() as tx:
         user = users.require(tx, name)
         targets = queue.targets(tx, user.id, to)
@@ -71,7 +71,7 @@ def _on_disk(file: IO[bytes]) -> Iterator[IO[bytes]]:
 @click.option("--format", "kind", type=click.Choice(list(WRITERS)), default="json", show_default=True)
 def export(name: str, kind: str) -> None:
     """Write a user's library to standard output."""
-    db = opened().db
+    db = opened(create=False).db
     with db.read() as tx:
         user = users.require(tx, name)
     sys.stdout.buffer.writelines(exporting.export(db, user.id, kind))

@@ -66,7 +66,7 @@ def migrate() -> None:
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 def make_backup(file: Path) -> None:
     """Copy the whole database into one file. Safe while serving."""
-    core = opened()
+    core = opened(create=False)
     try:
         backup.write(core.db, file)
     except OSError as error:
@@ -103,7 +103,7 @@ def new_key() -> None:
 @key.command()
 def rotate() -> None:
     """Encrypt all credentials under a new key. Stop the server first; see docs/operating.md."""
-    click.echo(f"Connections encrypted under the new key: {keys.rotate(opened())}.")
+    click.echo(f"Connections encrypted under the new key: {keys.rotate(opened(create=False))}.")
 
 
 @key.command()

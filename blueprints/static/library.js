@@ -37,7 +37,14 @@ document.addEventListener("keydown", (event) => {
   const typing =
     event.target instanceof Element && event.target.matches("input:not([type=checkbox]), select, dialog *");
   if (!typing && !event.ctrlKey && !event.metaKey && !event.altKey && act(event.key)) event.preventDefault();
+  countSelected();
 });
+
+function countSelected() {
+  find("#selected")?.replaceChildren(`${boxes().filter((box) => box.checked).length} selected`);
+}
+document.addEventListener("change", countSelected);
+window.addEventListener("pageshow", countSelected);
 
 const showKeys = find("#show-keys");
 showKeys?.removeAttribute("hidden");

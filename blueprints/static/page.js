@@ -5,6 +5,10 @@ import { keepLive } from "./live.js";
 
 keepLive();
 
+// A secret is shown in the reply to a form. Reloading that would make another.
+const address = document.querySelector("[data-address]")?.getAttribute("data-address");
+if (address) history.replaceState(null, "", address);
+
 /** @type {Promise<string[]> | undefined} */
 let known;
 const loadTags = () => (known ??= fetch(String(document.body.dataset.tags)).then((reply) => reply.json()));

@@ -124,7 +124,7 @@ def remove(tx: Transaction, user: User) -> None:
         raise Conflict(
             "last_admin",
             "You are the only admin, and others use this server. "
-            "First make one of them an admin, with `everysave user promote`.",
+            "First make one of them an admin, with the command “everysave user promote”.",
         )
     tx.execute(delete(users).where(users.c.id == user.id))
 

@@ -68,7 +68,7 @@ def targets(tx: Transaction, user_id: int, chosen: Collection[str | int] | None 
     if unknown := names - {name for row in able for name in (row.service, str(row.id))}:
         linked = ", ".join(sorted({row.service for row in able})) or "none"
         raise Invalid(
-            "not_linked", f"“{min(unknown)[:40]}” is not a service that you save to. Yours: {linked}."
+            "not_linked", f"“{min(unknown)[:40]}” is not linked, or takes no links. Linked are: {linked}."
         )
     return [row.id for row in able if names & {row.service, str(row.id)}]
 

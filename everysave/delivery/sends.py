@@ -4,6 +4,7 @@ A send is only a query and a cursor. Its links become deliveries one at a time, 
 nothing else to do, so starting, pausing and cancelling cost the same for ten links as for 100,000.
 """
 
+import json
 import time
 from dataclasses import asdict, dataclass, replace
 from typing import Literal
@@ -56,6 +57,7 @@ def plan(tx: Transaction, connection: Connection, query: Query) -> Plan:
 
 
 def start(db: Database, user_id: int, connection_id: int, query: Query) -> int:
+    """An unfinished send of the same links to the same place gives way, so that pausing one stops them."""
     with db.read() as tx:  # Counting is too slow to do while holding the write lock.
         values = {
             "connection_id": connection_id,
@@ -67,6 +69,10 @@ def start(db: Database, user_id: int, connection_id: int, query: Query) -> int:
         }
     with db.write(user_id) as tx:
         queue.wake(tx, [store.get(tx, user_id, connection_id).id])
+        unfinished = (sends.c.connection_id == connection_id, sends.c.state.in_(("running", "paused")))
+        for earlier in tx.execute(select(sends).where(*unfinished)).all():
+            if earlier.query == json.loads(json.dumps(values["query"])):
+                steer(tx, user_id, earlier.id, "cancelled")
         return int(tx.execute(insert(sends).values(values).returning(sends.c.id)).scalar_one())
 
 

@@ -36,6 +36,7 @@ class Status:
     connection: int
     service: str
     label: str
+    short_label: str  # Without the host of a self-hosted service.
     state: State
     error: str | None
     removed: bool  # It arrived, and the user has deleted it there since.
@@ -50,7 +51,7 @@ def of_saves(tx: Transaction, save_ids: Collection[int]) -> dict[int, list[Statu
 
 
 def _status(row: AnyRow) -> Status:
-    label = services.named(row.service, row.api).label_at(row.base_url)
+    kind = services.named(row.service, row.api)
     state, error, expected = row.state, row.error, None
     if state == "removed":
         state = "delivered"
@@ -60,7 +61,8 @@ def _status(row: AnyRow) -> Status:
         state, error = "paused", "You have paused this connection. This goes out when you resume it."
     elif state == "pending":
         error, expected = error or row.connection_error, None if row.answered else row.ready_at
-    return Status(row.connection_id, row.service, label, state, error, row.state == "removed", expected)
+    names = (row.service, kind.label_at(row.base_url), kind.label)
+    return Status(row.connection_id, *names, state, error, row.state == "removed", expected)
 
 
 def once_answered(db: Database, save_id: int, wait: float) -> list[Status]:

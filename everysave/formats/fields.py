@@ -16,36 +16,23 @@ from everysave.formats.dates import Dates
 from everysave.formats.rows import Found, Remark, Row
 from everysave.links import Link
 
-ADDRESS = (
-    "url",
-    "href",
-    "link",
-    "uri",
-    "address",
-    "webaddress",
-    "givenurl",
-    "sourceurl",
-    "linkurl",
-    "pageurl",
-)
-_TITLE = ("title", "name", "pagetitle", "giventitle", "resolvedtitle")
-_NOTE = ("note", "notes", "extended", "selection", "comment", "comments")
-_TAGS = ("tags", "tag", "documenttags", "labels", "tagnames", "keywords")
-_DATE = (
-    *(
-        "savedat",
-        "timeadded",
-        "adddate",
-        "timestamp",
-        "time",
-        "created",
-        "createdat",
-        "saveddate",
-        "dateadded",
-    ),
-    *("added", "addedat", "addedon", "saved", "date", "crawltimemsec"),
+
+def _names_in(words: str) -> tuple[str, ...]:
+    return tuple(words.split())
+
+
+ADDRESS = _names_in("url href link uri address webaddress givenurl sourceurl linkurl pageurl")
+TITLE = _names_in("title name pagetitle giventitle resolvedtitle page titel titre título titolo")
+_NOTE = _names_in("note notes extended selection comment comments")
+_TAGS = _names_in("tags tag documenttags labels tagnames keywords")
+DATE = _names_in(
+    "savedat timeadded adddate timestamp time created createdat saveddate dateadded added addedat addedon "
+    "saved date crawltimemsec savedon datesaved createdon datecreated bookmarkedat datum fecha"
 )
 _STATES = {"status", "state", "location", "folder"}
+_ARCHIVED = _names_in("archived isarchived isread")
+_STARRED = _names_in("starred isstarred isfav favorite favourite important liked")
+_OTHERS = (*_ARCHIVED, *_STARRED, "id", "description", "collection", "highlights", "annotations")
 _PLAIN = (str, int, Decimal)
 _YES = {"1", "1.0", "true", "yes", "y", "x", "wahr", "ja", "vrai", "oui", "verdadero", "sí"}
 # Places that a service provides, which the user never named.
@@ -56,6 +43,10 @@ _BUILT_IN = {"", "unread", "archive", "read archive", "starred", "liked", "home"
 def key(name: str) -> str:
     """`Time Added`, `time_added` and `timeAdded` are one name."""
     return re.sub(r"[\W_]+", "", name).lower()
+
+
+def is_known(name: str) -> bool:
+    return any(name in names for names in (ADDRESS, TITLE, _NOTE, _TAGS, DATE, _STATES, _OTHERS))
 
 
 def has_address(record: Mapping[str, Any]) -> bool:
@@ -69,7 +60,7 @@ def rows_from(
     if _first(record, ("location",)).lower() == "feed":
         yield Remark(place, "It is a feed item, which was never saved.")
         return
-    when = _first(record, _DATE)
+    when = _first(record, DATE)
     saved_at = dates.read(when, place) if when else None
     link = _link(record, saved_at, list(folders))
     fitted = link if len(link.note) <= links.MAX_NOTE and not _odd_tags(link) else links.within_limits(link)
@@ -91,7 +82,7 @@ def _odd_tags(link: Link) -> bool:
 def _link(record: Mapping[str, Any], saved_at: int | None, folders: list[str]) -> Link:
     # At Pinboard the description is the title, and spaces separate tags.
     pinboard = "href" in record and "description" in record and "title" not in record
-    title = _first(record, ("description",) if pinboard else _TITLE)
+    title = _first(record, ("description",) if pinboard else TITLE)
     note = _first(record, _NOTE if pinboard else (*_NOTE, "description"))
     folder = _first(record, ("folder", "collection"))
     if folder.lower() not in _BUILT_IN:
@@ -104,11 +95,10 @@ def _link(record: Mapping[str, Any], saved_at: int | None, folders: list[str]) -
         title,
         "\n\n".join(filter(None, (note, *highlights(record)))),
         (*tags, *(name.partition("/label/")[2] for name in categories), *folders),
-        archived=bool(states & {"archive", "archived", "read archive", "read"})
-        or _is_set(record, ("archived", "isarchived", "isread")),
+        archived=bool(states & {"archive", "archived", "read archive", "read"}) or _is_set(record, _ARCHIVED),
         starred=bool(states & {"starred", "liked"})
         or any(name.endswith("/state/com.google/starred") for name in categories)
-        or _is_set(record, ("starred", "isstarred", "isfav", "favorite", "favourite", "important", "liked")),
+        or _is_set(record, _STARRED),
         saved_at=saved_at,
     )
 

@@ -39,8 +39,10 @@ Row = Found | Remark
 
 
 class Unrecognised(Invalid):
-    def __init__(self, what: str = "This is not a file of links that Everysave can read.") -> None:
-        advice = "It reads exports in CSV, JSON, HTML or XML, zips of them, and plain lists of addresses."
+    def __init__(self, what: str = "This is not a file of links.") -> None:
+        advice = (
+            "Everysave reads exports in CSV, JSON, HTML or XML, zips of them, and plain lists of addresses."
+        )
         super().__init__("unrecognised_file", f"{what} {advice}")
 
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from everysave import addresses, links
+from everysave import addresses, links, text
 from everysave.errors import Invalid
 from everysave.formats import fields, writing
 from everysave.formats.dates import Dates
@@ -63,7 +63,12 @@ def _by_content(head: list[str]) -> tuple[str, list[str], int] | None:
 def _table(
     lines: Iterator[str], separator: str, names: list[str], header_at: int, dates: Dates
 ) -> Iterator[Row]:
-    ours = names == _OUR_HEADER
+    ours, unused = names == _OUR_HEADER, [name for name in names if name and not fields.is_known(name)]
+    for wanted, spellings in (("title", fields.TITLE), ("date", fields.DATE)):
+        if unused and set(names).isdisjoint(spellings):
+            columns = text.shorten(", ".join(unused), 100)
+            why = f"No column is named “{wanted}” or the like. These were not used: {columns}."
+            yield Remark(f"line {header_at}", why, skipped=False)
     for number, row in _records(lines, separator):
         repeats_header = fields.key("".join(row[:1])[:40]) == names[0] != "" and "://" not in "".join(row)
         if number <= header_at or repeats_header or not any(map(str.strip, row)):
@@ -121,6 +126,8 @@ def _list(lines: Iterator[str], dates: Dates) -> Iterator[Row]:
 
 
 def _split(line: str) -> tuple[str, str]:
+    if markdown := re.fullmatch(r"(?:[-*] )?\[(.*)\]\((https?://\S+)\)", line[:10_000]):
+        return markdown[2], markdown[1]
     return (line, "") if _WEB.match(line) else addresses.split_shared(line.strip('"').lstrip("-*• "))
 
 

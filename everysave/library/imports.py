@@ -38,6 +38,7 @@ class Import:
     name: str
     state: State
     report: Report
+    created_at: float
 
 
 def receive(db: Database, user_id: int, name: str, file: IO[bytes], hints: Hints) -> int:
@@ -67,7 +68,9 @@ def receive(db: Database, user_id: int, name: str, file: IO[bytes], hints: Hints
 
 def of_user(tx: Transaction, user_id: int, *which: ColumnElement[bool]) -> list[Import]:
     mine = select(imports).where(imports.c.user_id == user_id, *which).order_by(imports.c.id.desc()).limit(10)
-    return [Import(row.id, row.name, row.state, Report(**row.report)) for row in tx.execute(mine)]
+    return [
+        Import(row.id, row.name, row.state, Report(**row.report), row.created_at) for row in tx.execute(mine)
+    ]
 
 
 def get(tx: Transaction, user_id: int, import_id: int) -> Import:

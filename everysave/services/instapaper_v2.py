@@ -39,7 +39,8 @@ class InstapaperV2(Instapaper, OAuth2Service):
     api, variant, prefix = "v2", "API v2", "/api/2/"
     help = (
         "Register an app of your own at https://www.instapaper.com/developers/applications/create, "
-        "then generate a personal token on its page."
+        "then generate a personal token on its page. If adding links is enough, the Simple API needs only "
+        "your password."
     )
     inputs = (Input("token", "Personal token"),)
     options = (FOLDER,)

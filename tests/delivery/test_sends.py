@@ -77,3 +77,11 @@ def test_a_refused_link_is_counted_and_stops_nothing(api, stand_in, urls):
     first = finished(api, api("POST", "/sends", connection=connection))
     second = finished(api, api("POST", "/sends", connection=connection))
     assert (first["delivered"], first["failed"], second["delivered"], len(server.all())) == (29, 1, 1, 30)
+
+
+def test_the_same_send_started_again_replaces_the_first(api, stand_in):
+    connection = api.link(stand_in("linkding"), paused=True)["id"]
+    api.save(tags=["sea"], services=[])
+    for search in ({"tag": "sea"}, {}, {"tag": "sea"}):
+        api("POST", "/sends", connection=connection, **search)
+    assert [send["state"] for send in api("GET", "/sends")["sends"]] == ["running", "running", "cancelled"]

@@ -122,3 +122,19 @@ def test_an_ambiguous_date_is_explained_by_the_file_or_the_user_and_never_guesse
 def test_addresses_are_found_without_a_known_header(read, content):
     found = [(link.title, link.url) for link in read(content)[0]]
     assert found == [("Tides", "https://example.com/a"), ("Notes", "https://example.com/b")]
+
+
+@pytest.mark.parametrize("header", ["Page;Link;Saved on", "Titel;Link;Datum"])
+def test_columns_may_have_everyday_names(read, header):
+    (link,), remarks = read(f"{header}\nTides;https://example.com/;2020-09-13 12:26:40\n")
+    assert (link.title, link.saved_at, remarks) == ("Tides", 1_600_000_000, [])
+
+
+def test_a_column_that_may_have_been_the_date_is_named(read):
+    _, remarks = read("Title,Link,When\nTides,https://example.com/,2020-09-13\n")
+    assert remarks == ["line 1: No column is named “date” or the like. These were not used: when."]
+
+
+def test_a_list_may_be_in_markdown(read):
+    (link,), _ = read("- [Tides (a primer)](https://example.com/Tide_(sea))\n")
+    assert (link.title, link.url) == ("Tides (a primer)", "https://example.com/Tide_(sea)")

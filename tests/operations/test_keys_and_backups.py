@@ -124,3 +124,11 @@ def test_a_backup_and_a_restore_overwrite_nothing(app, tmp_path):
     file.write_text("Not a database.")
     with pytest.raises(Invalid, match="not an Everysave backup"), backup.opened(file):
         pass
+
+
+@pytest.mark.parametrize("command", ["backup copy.db", "key rotate", "export reader"])
+def test_a_mistyped_data_folder_is_not_taken_for_an_empty_server(deployment, command, monkeypatch):
+    monkeypatch.chdir(deployment.folder)
+    result = deployment.call(*command.split())
+    assert (result.exit_code, "There is no database" in result.stderr) == (1, True)
+    assert list(deployment.folder.iterdir()) == []

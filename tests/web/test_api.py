@@ -74,7 +74,7 @@ def test_text_that_no_database_takes_does_not_lose_the_link(api):
         ({"tags": {"a": 1}}, 400, "“tags”"),
         ({"wait": -1}, 400, "“wait”"),
         ({"saved_at": "yesterday"}, 400, "ISO 8601"),
-        ({"services": ["pinboard"]}, 400, "not a service that you save to"),
+        ({"services": ["pinboard"]}, 400, "is not linked"),
         ({"title": "t" * 2**20}, 413, "1 MB"),
         ({"html": "h" * 5 * 2**20}, 413, "5 MB"),
     ],
@@ -187,3 +187,16 @@ def test_every_api_route_is_in_the_openapi_document(app):
     routes = [rule for rule in app.flask.url_map.iter_rules() if rule.rule.startswith("/api/")]
     assert sum(map(len, document["paths"].values())) == len(routes)
     assert "wait" in document["components"]["schemas"]["NewSave"]["properties"]
+
+
+def test_a_change_that_names_no_known_field_is_refused(api):
+    save = api.save()
+    assert "archived" in api.edit(save, archive=True, expect=400)["error"]["message"]
+    assert api.edit(save, **save | {"starred": True})["starred"]
+
+
+def test_a_bad_date_in_a_batch_stops_no_other_link(api):
+    links = [{"url": "example.com/1", "saved_at": "yesterday"}, {"url": "example.com/2"}]
+    assert [bool(one["save"]) for one in api("POST", "/saves/batch", links=links)["results"]] == [False, True]
+    refusal = api("POST", "/saves/batch", links=["example.com"], expect=400)
+    assert refusal["error"]["message"] == "“links.0” must be an object."
