@@ -3,6 +3,7 @@ import ipaddress
 import os
 import sys
 from contextlib import ExitStack, closing
+from functools import cache
 
 import hypothesis
 import pytest
@@ -11,7 +12,7 @@ from everysave import services
 from everysave.delivery import outcomes
 from everysave.services import pinboard_v1
 from tests import postgresql, standins
-from tests.harness import App, Deployment
+from tests.harness import App, Deployment, empty
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
@@ -69,8 +70,21 @@ def cluster(need):
 @pytest.fixture
 def database(request):
     """A DATABASE_URL, or None for SQLite."""
-    wanted = getattr(request, "param", "sqlite")
-    return request.getfixturevalue("cluster").new_database() if wanted == "postgresql" else None
+    if getattr(request, "param", "sqlite") == "sqlite":
+        return None
+    if request.node.get_closest_marker("shared_app"):
+        return request.getfixturevalue("shared_database")
+    return request.getfixturevalue("cluster").new_database()
+
+
+@pytest.fixture(scope="session")
+def shared_database(cluster):
+    return cluster.new_database()
+
+
+@pytest.fixture(scope="session")
+def shared_app(tmp_path_factory):
+    return cache(lambda database: App(tmp_path_factory.mktemp("data"), database))
 
 
 @pytest.fixture
@@ -93,8 +107,13 @@ def cleanup():
 
 
 @pytest.fixture
-def app(tmp_path, database, cleanup):
-    return cleanup(App(tmp_path / "data", database))
+def app(request, tmp_path, database, shared_app):
+    shared = request.node.get_closest_marker("shared_app")
+    with closing(shared_app(database) if shared else App(tmp_path / "data", database)) as app:
+        if shared:
+            empty(app.core.db)
+            app.core.settings.service_settings.clear()
+        yield app
 
 
 @pytest.fixture

@@ -13,7 +13,6 @@ import psutil
 import requests
 from click.testing import CliRunner
 from lxml import html
-from sqlalchemy import delete
 
 from app import create_app
 from blueprints.commands import everysave
@@ -21,6 +20,7 @@ from everysave.accounts import tokens, users
 from everysave.core import start
 from everysave.settings import Settings
 from everysave.store import tables
+from everysave.store.database import is_sqlite
 from everysave.worker import Worker
 from tests.ports import free_port
 
@@ -40,10 +40,15 @@ def eventually(check, patience=15):
     return result
 
 
-def remove_users(db):
-    """Leaves a server that several tests share as good as new."""
+def empty(db):
+    """Leaves a database that several tests share as good as new, down to its ids."""
+    names = [table.name for table in tables.metadata.sorted_tables if table is not tables.key_check]
     with db.write_alone() as tx:
-        tx.execute(delete(tables.users))
+        if is_sqlite(tx):
+            for name in (*names, "sqlite_sequence"):
+                tx.exec_driver_sql(f"DELETE FROM {name}")
+        else:
+            tx.exec_driver_sql(f"TRUNCATE {', '.join(names)} RESTART IDENTITY")
 
 
 class Api:

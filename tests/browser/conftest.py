@@ -10,7 +10,7 @@ from werkzeug.wrappers import Request, Response
 
 from tests import standins
 from tests.browser.drivers import ARGUMENTS, sign_in
-from tests.harness import Deployment, remove_users
+from tests.harness import Deployment, empty
 
 ARTICLE = """<!doctype html><meta charset="utf-8"><title>Tides – a primer</title><body style="margin:0">
 <a id="link" href="/linked" style="display:block;height:60px">A linked page</a>
@@ -112,7 +112,7 @@ def world(running, cleanup):
     if not deployment.answers():
         deployment.serve()
     with closing(deployment.core().db) as db:
-        remove_users(db)
+        empty(db)
     api, linkding = deployment.user(), cleanup(standins.BY_NAME["linkding"]())
     api.link(instapaper)
     api.link(linkding)

@@ -12,7 +12,7 @@ import pytest
 import requests
 
 from everysave import text
-from everysave.accounts import tokens, users
+from everysave.accounts import tokens
 from tests.browser.drivers import Chromium, Firefox, sign_in
 from tests.harness import PASSWORD, eventually
 
@@ -234,7 +234,7 @@ def test_the_extras(browser, world, site):
 
 def token_names(world):
     with closing(world.deployment.core().db) as db, db.read() as tx:
-        return [token.name for token in tokens.of_user(tx, users.require(tx, "reader").id)]
+        return [token.name for token in tokens.of_user(tx, 1)]
 
 
 @in_chromium

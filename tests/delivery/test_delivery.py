@@ -11,7 +11,7 @@ from everysave.store import tables
 from tests.harness import eventually
 from tests.ports import free_port
 
-pytestmark = pytest.mark.both_databases
+pytestmark = [pytest.mark.both_databases, pytest.mark.shared_app]
 URL = "https://example.com/tides"
 
 

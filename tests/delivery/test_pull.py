@@ -8,7 +8,7 @@ from everysave import services
 from everysave.store import tables
 from tests.harness import eventually
 
-pytestmark = pytest.mark.both_databases
+pytestmark = [pytest.mark.both_databases, pytest.mark.shared_app]
 URL = "https://example.com/tides"
 
 

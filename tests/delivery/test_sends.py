@@ -2,7 +2,7 @@ import pytest
 
 from tests.harness import eventually
 
-pytestmark = pytest.mark.both_databases
+pytestmark = [pytest.mark.both_databases, pytest.mark.shared_app]
 
 
 @pytest.fixture

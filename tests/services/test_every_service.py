@@ -1,7 +1,6 @@
 """The suite that every service, and every version of its API, must pass."""
 
 import time
-from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
@@ -9,7 +8,9 @@ import pytest
 from everysave import services, text
 from everysave.net import http
 from everysave.services.kit import PUBLIC
-from tests.harness import App, eventually, remove_users
+from tests.harness import eventually
+
+pytestmark = pytest.mark.shared_app
 
 URL = "https://example.com/tides"
 TEXT = "Signal 📡 café 日本語"
@@ -29,21 +30,6 @@ deleting = each(lambda kind: kind.can("delete"))
 pulling = each(lambda kind: kind.can("pull"))
 # A webhook's receiver has no list of its own, and the Simple API cannot see one.
 syncing = each(lambda kind: kind.edits and kind.can("pull"))
-
-
-@pytest.fixture(scope="module")
-def shared_app(tmp_path_factory):
-    with closing(App(tmp_path_factory.mktemp("data"))) as app:
-        yield app
-
-
-@pytest.fixture
-def app(shared_app):
-    """Building an app takes as long as most of these tests, so they take turns with one."""
-    yield shared_app
-    shared_app.stop_workers()
-    shared_app.core.settings.service_settings.clear()
-    remove_users(shared_app.core.db)
 
 
 @pytest.fixture

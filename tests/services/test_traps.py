@@ -9,6 +9,8 @@ from everysave.connections import store
 from tests.harness import eventually
 from tests.standins.readwise import FEED
 
+pytestmark = pytest.mark.shared_app
+
 URL = "https://example.com/tides"
 LONG_AGO = 1_600_000_000
 

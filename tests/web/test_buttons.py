@@ -4,6 +4,8 @@ import pytest
 
 from tests.harness import eventually
 
+pytestmark = pytest.mark.shared_app
+
 
 def press(pages, path, label):
     (form,) = pages.page(path).xpath(f"//form[.//button[starts-with(normalize-space(), '{label}')]]")
