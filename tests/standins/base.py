@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import socket
 import threading
 import time
 from contextlib import suppress
@@ -126,9 +127,11 @@ class StandIn:
         self._server.stand_in, self.port = self, self._server.server_port
         if self._tls:
             self._server.socket = self._tls.wrap_socket(self._server.socket, server_side=True)
-        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        threading.Thread(target=self._server.serve_forever, daemon=True).start()
 
     def stop_listening(self):
+        with suppress(OSError):
+            self._server.socket.shutdown(socket.SHUT_RDWR)  # Or it would notice only at its next look.
         self._server.shutdown()
         self._server.server_close()
 
@@ -219,22 +222,10 @@ class StandIn:
             self.calls.append(call)
             fault = self._fault_for(call)
         self.closing.wait(self.delay)
-        canned = {
-            "outage": Response(WEB_PAGE, 503),
-            "web page": Response(WEB_PAGE, 200, content_type="text/html"),
-            "rubbish": reply({"unexpected": [1, 2, 3]}),
-            "empty": Response("", 200),
-            "nothing behind the proxy": Response("404 page not found", 404),
-            "forbidden by the proxy": Response(WEB_PAGE, 403),
-            "rate limit": self.too_fast(request),
-            "quotes the request": Response(
-                f"Bad request {request.url} {request.headers} {request.data}", 400
-            ),
-        }
         with self.lock:
             try:
-                if hasty or fault in (*canned, "hang"):
-                    response = canned.get(fault, canned["rate limit"])
+                if canned := (hasty or fault) and self._canned(request, "rate limit" if hasty else fault):
+                    response = canned
                 elif not handler.public and not self.admits(request):
                     response = self.unauthorized(request)
                 else:
@@ -246,6 +237,22 @@ class StandIn:
                 response = error.get_response()
         call.status = response.status_code
         return response, fault
+
+    def _canned(self, request, fault):
+        """The reply under a fault that keeps the request from its handler."""
+        return {
+            "outage": Response(WEB_PAGE, 503),
+            "hang": Response(WEB_PAGE, 503),
+            "web page": Response(WEB_PAGE, 200, content_type="text/html"),
+            "rubbish": reply({"unexpected": [1, 2, 3]}),
+            "empty": Response("", 200),
+            "nothing behind the proxy": Response("404 page not found", 404),
+            "forbidden by the proxy": Response(WEB_PAGE, 403),
+            "rate limit": self.too_fast(request),
+            "quotes the request": Response(
+                f"Bad request {request.url} {request.headers} {request.data}", 400
+            ),
+        }.get(fault)
 
     def _fault_for(self, call):
         for fault in self.faults:
