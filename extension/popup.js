@@ -70,8 +70,10 @@ function verdict({ link, unsavable, save, isNew }, mine, problem) {
   if (undone)
     return ["Undone", "", mine.length && problem ? "The server is told as soon as it can be reached." : ""];
   if (save && isNew) return ["Saved", "delivered", refusal];
-  const noteKept = !edited && link?.note && !save?.note.includes(link.note.trim().slice(0, 40));
-  if (save) return ["Already saved", "delivered", refusal ?? (noteKept ? NOTE_KEPT : "")];
+  if (save) {
+    const noteKept = !edited && link?.note && !save.note.includes(link.note.trim().slice(0, 40));
+    return ["Already saved", "delivered", refusal ?? (noteKept ? NOTE_KEPT : "")];
+  }
   if (unsavable || refusal) return ["Not saved", "failed", unsavable ?? refusal];
   if (!link || (!problem && Date.now() - openedAt < 1200)) return ["Saving…", ""];
   return [

@@ -57,9 +57,13 @@ class Api:
     def __init__(self, send, token):
         self.send, self.token = send, token
 
+    @property
+    def headers(self):
+        return {"Authorization": f"Bearer {self.token}"}
+
     def __call__(self, method, path, expect=(200, 201, 202, 204), **body):
         parts = {"json": body} if method in ("POST", "PATCH") else {"params": body}
-        status, content = self.send(method, f"/api{path}", {"Authorization": f"Bearer {self.token}"}, **parts)
+        status, content = self.send(method, f"/api{path}", self.headers, **parts)
         assert status in (expect if isinstance(expect, tuple) else (expect,)), (status, content)
         return content
 

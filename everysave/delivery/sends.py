@@ -58,10 +58,12 @@ def plan(tx: Transaction, connection: Connection, query: Query) -> Plan:
 
 def start(db: Database, user_id: int, connection_id: int, query: Query) -> int:
     """An unfinished send of the same links to the same place gives way, so that pausing one stops them."""
+    query = replace(query, oldest_first=True)  # Services that keep no dates keep the order.
+    stored = json.loads(json.dumps(asdict(query)))  # With lists for tuples, as earlier sends are read back.
     with db.read() as tx:  # Counting is too slow to do while holding the write lock.
         values = {
             "connection_id": connection_id,
-            "query": asdict(replace(query, oldest_first=True)),  # Services that keep no dates keep the order.
+            "query": stored,
             "last_save_id": tx.scalar(select(func.max(saves.c.id))) or 0,
             "total": plan(tx, store.get(tx, user_id, connection_id), query).links,
             "state": "running",
@@ -71,7 +73,7 @@ def start(db: Database, user_id: int, connection_id: int, query: Query) -> int:
         queue.wake(tx, [store.get(tx, user_id, connection_id).id])
         unfinished = (sends.c.connection_id == connection_id, sends.c.state.in_(("running", "paused")))
         for earlier in tx.execute(select(sends).where(*unfinished)).all():
-            if earlier.query == json.loads(json.dumps(values["query"])):
+            if earlier.query == stored:
                 steer(tx, user_id, earlier.id, "cancelled")
         return int(tx.execute(insert(sends).values(values).returning(sends.c.id)).scalar_one())
 

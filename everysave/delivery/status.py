@@ -61,8 +61,8 @@ def _status(row: AnyRow) -> Status:
         state, error = "paused", "You have paused this connection. This goes out when you resume it."
     elif state == "pending":
         error, expected = error or row.connection_error, None if row.answered else row.ready_at
-    names = (row.service, kind.label_at(row.base_url), kind.label)
-    return Status(row.connection_id, *names, state, error, row.state == "removed", expected)
+    label, removed = kind.label_at(row.base_url), row.state == "removed"
+    return Status(row.connection_id, row.service, label, kind.label, state, error, removed, expected)
 
 
 def once_answered(db: Database, save_id: int, wait: float) -> list[Status]:

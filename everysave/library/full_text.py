@@ -10,7 +10,7 @@ from everysave.store.database import Transaction, is_sqlite
 from everysave.store.tables import saves
 
 ID_BITS = 29  # SQLite's index numbers a row by its date and then its id, so matches come out in order.
-BY_DATE: list[ColumnElement[Any]] = [saves.c.saved_at, saves.c.id]
+_BY_DATE: list[ColumnElement[Any]] = [saves.c.saved_at, saves.c.id]
 
 _MOST_WORDS = 64
 _index = table("saves_index", column("rowid"), column("saves_index"))
@@ -34,10 +34,10 @@ def narrowed(
     """The user's rows that have every term, and the columns that put them in date order."""
     mine = rows.where(saves.c.user_id == user_id)
     if not prefixes and not exact:
-        return mine, BY_DATE
+        return mine, _BY_DATE
     if not is_sqlite(tx):
         query = " & ".join([*(f"'{prefix}':*" for prefix in prefixes), *(f"'{term}'" for term in exact)])
-        return mine.where(column("lexemes").op("@@")(cast(query, TSQUERY))), BY_DATE
+        return mine.where(column("lexemes").op("@@")(cast(query, TSQUERY))), _BY_DATE
     parts = [*(_spelled_out(tx, p) for p in prefixes), *(f'"{t}"' for t in (*exact, terms.user(user_id)))]
     joined = _index.join(saves, saves.c.id == _index.c.rowid.op("&")(2**ID_BITS - 1))
     # The addition keeps SQLite from walking the user's saves in place of the index.

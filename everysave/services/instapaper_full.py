@@ -10,7 +10,7 @@ from urllib.parse import parse_qs
 
 from requests_oauthlib import OAuth1
 
-from everysave.links import FIELDS, Field, Link, without_tags
+from everysave.links import FIELDS, Field, Link
 from everysave.net.failures import CredentialsRefused, Gone, OutcomeUnknown, RateLimited, Refused
 from everysave.net.http import Reply
 from everysave.services.instapaper_v2 import FOLDER, Instapaper
@@ -77,7 +77,7 @@ class InstapaperFull(Instapaper):
         copy = self._add(link, self.folder, content=link.html)
         if "tags" in copy.unknown:
             copy = replace(copy, tags=link.tags, unknown=frozenset())
-        return replace(copy, existed=bool(copy.note or copy.starred or without_tags(copy.tags, link.tags)))
+        return self.added(copy, link)
 
     def read(self, known: Copy, fields: Collection[Field]) -> Copy | None:
         """Text is changed by adding again, which would revive a deleted bookmark and move any other."""

@@ -34,6 +34,11 @@ class Instapaper(Service):
     name, label = "instapaper", "Instapaper"
     origin = "https://www.instapaper.com"
 
+    @staticmethod
+    def added(copy: Copy, link: Draft) -> Copy:
+        """The reply does not say whether it had the link. Anything in it that we did not send does."""
+        return replace(copy, existed=bool(copy.note or copy.starred or without_tags(copy.tags, link.tags)))
+
 
 class InstapaperV2(Instapaper, OAuth2Service):
     api, variant, prefix = "v2", "API v2", "/api/2/"
@@ -70,7 +75,7 @@ class InstapaperV2(Instapaper, OAuth2Service):
             content=link.html,
         )
         copy = _copy(self.ask("POST", "bookmarks", json=body | {"canonicalize": False}))
-        return replace(copy, existed=bool(copy.note or copy.starred or without_tags(copy.tags, link.tags)))
+        return self.added(copy, link)
 
     def read(self, known: Copy, fields: Collection[Field]) -> Copy | None:
         """No call gives one bookmark. The list of changes is the quickest to have it, unless it is old."""

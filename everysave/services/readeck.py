@@ -36,10 +36,8 @@ class Readeck(Service):
     def check(self) -> Account:
         profile = self.ask("GET", "profile")
         roles = profile["provider"].get("roles") or ()
-        needed = {"bookmarks:read", "bookmarks:write"}
-        if any(role.startswith(("bookmarks:", "profile:", "admin:")) for role in roles) and needed - set(
-            roles
-        ):
+        scoped = any(role.startswith(("bookmarks:", "profile:", "admin:")) for role in roles)
+        if scoped and not {"bookmarks:read", "bookmarks:write"}.issubset(roles):
             raise CredentialsRefused("That token is too limited. It must read and write bookmarks.")
         return Account(profile["user"]["username"], profile["user"]["username"])
 

@@ -9,7 +9,6 @@ import pytest
 import trustme
 from playwright.sync_api import Error, expect
 
-from tests import standins
 from tests.browser.drivers import sign_in
 from tests.harness import PASSWORD, App, eventually
 from tests.ports import free_port
@@ -33,11 +32,8 @@ def window_from(page, link):
     return opened.value
 
 
-def test_from_a_new_server_to_a_link_at_three_services(page, deployment, site, cleanup):
-    pinboard, instapaper, pocket = (
-        cleanup(standins.BY_NAME[name]()) for name in ("pinboard", "instapaper", "pocket")
-    )
-    deployment.set(**pinboard.settings(), **instapaper.settings(), **pocket.settings())
+def test_from_a_new_server_to_a_link_at_three_services(page, deployment, site, served_stand_in):
+    pinboard, instapaper, pocket = map(served_stand_in, ("pinboard", "instapaper", "pocket"))
     deployment.serve()
     page.goto(re.search(r"http://\S+/setup\S+", deployment.log)[0])
     page.get_by_label("Name").fill("reader")

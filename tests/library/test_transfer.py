@@ -24,13 +24,9 @@ def bring_in(app, tmp_path):
     return run
 
 
-def authorized(api):
-    return {"Authorization": f"Bearer {api.token}"}
-
-
 def upload(app, api, content):
     form = {"file": (io.BytesIO(content), "export")}
-    return app.flask.test_client().post("/api/imports", data=form, headers=authorized(api)).json
+    return app.flask.test_client().post("/api/imports", data=form, headers=api.headers).json
 
 
 def ended(api, job):
@@ -99,7 +95,7 @@ def test_an_export_imports_back_with_nothing_lost(app, api, bring_in, kind):
     api.edit(save, archived=True, starred=True)
     for number in range(3):  # In one second, so that only their order tells them apart.
         api.save(f"https://example.com/{number}", saved_at="2020-09-13T12:26:40Z")
-    response = app.flask.test_client().get(f"/api/export?format={kind}", headers=authorized(api))
+    response = app.flask.test_client().get(f"/api/export?format={kind}", headers=api.headers)
     assert response.is_streamed
     other = app.user("other")
     assert bring_in(response.data, user_id=2).remarks == []

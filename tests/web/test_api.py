@@ -9,8 +9,8 @@ URL = "https://example.com/tides"
 
 @pytest.fixture
 def post(app, api):
-    client, headers = app.flask.test_client(), {"Authorization": f"Bearer {api.token}"}
-    return lambda path="/api/save", **options: client.post(path, headers=headers, **options)
+    client = app.flask.test_client()
+    return lambda path="/api/save", **options: client.post(path, headers=api.headers, **options)
 
 
 @pytest.mark.both_databases

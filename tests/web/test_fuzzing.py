@@ -22,7 +22,7 @@ def test_no_request_gives_a_500_or_a_reply_that_the_document_does_not_describe(
         connection = api.link(linkding)
         api.save(tags=["sea"])
         api("POST", "/sends", connection=connection["id"])
-        targets.append((app.flask, {"Authorization": f"Bearer {api.token}"}))
+        targets.append((app.flask, api.headers))
 
     def unreachable(*_):
         raise Unreachable("Generated addresses are never looked up or connected to.")
