@@ -132,3 +132,21 @@ def test_a_mistyped_data_folder_is_not_taken_for_an_empty_server(deployment, com
     result = deployment.call(*command.split())
     assert (result.exit_code, "There is no database" in result.stderr) == (1, True)
     assert list(deployment.folder.iterdir()) == []
+
+
+def test_the_commands_rotate_a_key_and_restore_a_backup_whose_key_is_lost(deployment):
+    deployment.user()
+    deployment.user("other")
+    (old,) = vault.read_key_file(deployment.folder / "data")
+    assert deployment.call("key", "rotate").exit_code == 0
+    assert vault.read_key_file(deployment.folder / "data")[1:] == [old]
+    deployment.call("backup", file := deployment.folder / "copy.db")
+
+    new = Deployment(deployment.folder / "new")
+    new.set(secret_key=new.call("key", "new").stdout.strip())
+    assert "backup's key" in new.call("restore", file).stderr
+    assert new.call("restore", file, "--without-key").exit_code == 0
+    assert new.call("key", "reset", typed="n\n").exit_code == 1
+    assert "is not the one" in new.call("user", "list").stderr
+    assert new.call("key", "reset", typed="y\n").exit_code == 0
+    assert sorted(new.call("user", "list").stdout.splitlines()) == ["other", "reader (admin)"]

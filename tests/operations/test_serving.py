@@ -38,6 +38,14 @@ def test_a_password_is_reset_from_the_command_line(app, deployment):
     assert app.pages(None).sign_in(password="another long password").request.path == "/"
 
 
+def test_a_user_is_made_an_admin_from_the_command_line(deployment):
+    deployment.user()
+    deployment.user("other")
+    assert "other\n" in deployment.call("user", "list").stdout
+    deployment.call("user", "promote", "other")
+    assert "other (admin)\n" in deployment.call("user", "list").stdout
+
+
 def test_a_mistake_gets_a_message_and_no_traceback(deployment):
     deployment.user()
     with socket.create_server(("127.0.0.1", deployment.port)):
@@ -82,9 +90,7 @@ def test_the_procfile_shares_everything_through_postgresql(deployment, served_st
     assert len(pinboard.items) < 10
 
     with (SAMPLES / "pocket.csv").open("rb") as file:
-        _, upload = deployment.send(
-            "POST", "/api/imports", {"Authorization": f"Bearer {api.token}"}, files={"file": file}
-        )
+        _, upload = deployment.send("POST", "/api/imports", api.headers, files={"file": file})
     eventually(lambda: api("GET", f"/imports/{upload['id']}")["added"] == 2, 40)
 
     eventually(lambda: len(pinboard.items) == 10, 90)
