@@ -80,6 +80,7 @@ class Intake:
             seen, record.origin = Link(seen.url, archived=seen.archived), "pulled"
         save = saves.get(self.tx, self.connection.user_id, record.save_id)
         link = merge.incoming(self.service, record.sent, save, seen, copy, self.connection.default_tags)
+        record.note_try(merge.contested(record.sent, save, record.seen, now_seen))
         record.seen = now_seen
         outcomes.remember(self.tx, record, **{"state": "delivered"} if record.state == "removed" else {})
         self._change(save, link, self.relaying)

@@ -118,6 +118,17 @@ def incoming(
     return replace(link, **values)
 
 
+def contested(sent: Sequence[Link], link: Link, seen: Link, now_seen: Link) -> Link:
+    """What was last sent, with the waiting edits to fields that have changed at the service too.
+
+    It counts as a try. Otherwise taking such an edit back would leave nothing to send, and the sides apart.
+    """
+    fields = unsent(sent, link) & seen.differences(now_seen)
+    if not any(base.title for base in sent):  # A first title must go on being one.
+        fields.discard("title")
+    return replace(sent[0], **{name: getattr(link, name) for name in fields})
+
+
 def rebased(base: Link, before: Link, after: Link, fields: Collection[Field]) -> Link:
     """Count a change to the library as sent already, so that it goes nowhere."""
     values: dict[str, Any] = {f: getattr(after, f) for f in fields if getattr(base, f) == getattr(before, f)}

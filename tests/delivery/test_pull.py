@@ -78,6 +78,38 @@ def test_an_edit_that_is_still_to_be_sent_wins_and_notes_keep_both(app, api, pai
         assert sorted(side["note"].split("\n\n")) == ["Written here", "Written there"]
 
 
+@pytest.mark.parametrize(
+    "change", [{"archived": True}, {"title": "New"}, {"note": "New"}, {"tags": ["sea", "new"]}, {"tags": []}]
+)
+def test_an_edit_made_on_both_sides_can_be_taken_back_before_it_is_sent(api, stand_in, change):
+    connection = api.link(linkding := stand_in("linkding"))
+    before = {"title": "Tides", "note": "First", "tags": ["sea"], "archived": False}
+    save = api.deliver(title="Tides", note="First", tags=["sea"])
+    linkding.fail("outage", float("inf"), on="read")  # So that no write is even tried.
+    api.edit(save, **change)
+    item = linkding.only().change(**change)
+    api.pull(connection)
+    api.edit(save, **before)
+    linkding.recover()
+    api.settled(save)
+    api.pull(connection)
+    for side in (api.get(save), vars(item)):
+        assert {name: side[name] for name in before} == before
+
+
+def test_a_first_title_that_is_still_to_be_sent_replaces_none_given_there_meanwhile(api, stand_in):
+    connection = api.link(linkding := stand_in("linkding"))
+    item = linkding.add(URL, created=1_600_000_000)
+    save = api.deliver()
+    linkding.fail("outage", float("inf"), on="read")
+    api.edit(save, title="Ours")
+    item.change(title="Theirs")
+    api.pull(connection)
+    linkding.recover()
+    api.settled(save)
+    assert item.title == "Theirs"
+
+
 def test_a_pull_brings_in_what_a_found_copy_had(api, pair):
     source, _, connection = pair
     source.add(URL, note="Theirs", tags=["old"], created=1_600_000_000)
