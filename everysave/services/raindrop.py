@@ -64,7 +64,9 @@ class Raindrop(Service):
     def find(self, link: Draft) -> Copy | None:
         for number in self.ask("POST", "import/url/exists", json={"urls": [link.url]})["ids"][:5]:
             with suppress(Gone):
-                if addresses.same((copy := self._get(number)).url, link.url):
+                copy = self._get(number)
+                # After a lost reply, the address may have been rewritten, but the date is as we set it.
+                if addresses.same(copy.url, link.url) or (link.unsure and copy.saved_at == link.saved_at):
                     return copy
         return None
 

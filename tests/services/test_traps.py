@@ -331,6 +331,17 @@ def test_karakeeps_tags_are_retried_alone_and_not_claimed_meanwhile(api, stand_i
     assert len(karakeep.called("create")) == 1
 
 
+@pytest.mark.parametrize(
+    "name", ["instapaper", "karakeep", "linkding", "pocket", "raindrop", "readwise", "shaarli", "wallabag"]
+)
+def test_a_lost_try_whose_address_was_rewritten_is_not_made_again(api, stand_in, name):
+    api.link(server := stand_in(name))
+    server.rewrite = lambda url: f"{url.removesuffix('/amp')}/amp"
+    server.fail("lost reply", on="writes")
+    api.deliver(title="Tides")
+    assert [item.url for item in server.all()] == [f"{URL}/amp"]
+
+
 def test_raindrop_is_never_told_to_delete_twice(api, stand_in):
     api.link(raindrop := stand_in("raindrop"))
     save = api.deliver()
