@@ -39,6 +39,17 @@ def baseline(service: Service, link: Link, copy: Copy, *, ours: bool) -> Link:
     )
 
 
+def as_made(service: Service, tries: Sequence[Link], copy: Copy) -> Link:
+    """A copy whose reply was lost, without what the user has added there since. A pull then notices that."""
+    ours = (tag for link in tries for tag in service.fit_tags(link.tags))
+    return replace(
+        plain(copy),
+        note=_apart_from(copy.note, _apart_from(copy.note, *(link.note for link in tries))),
+        tags=without_tags(copy.tags, without_tags(copy.tags, ours)),
+        starred=copy.starred and any(link.starred for link in tries),
+    )
+
+
 def reason_to_hold_note(
     service: Service, sent: Sequence[Link], link: Link, copy: Copy, *, ours: bool
 ) -> str | None:

@@ -99,7 +99,8 @@ class Errand:
         older = copy.saved_at not in (None, given) and (copy.saved_at or 0) < record.created_at - _CLOCK_SLACK
         ours = not older and (unsure or not copy.existed)
         tries = [earlier for earlier in record.sent if earlier != link] if ours else []
-        record.remote_id, record.origin, record.seen = copy.id, "ours" if ours else "found", merge.plain(copy)
+        record.remote_id, record.origin = copy.id, "ours" if ours else "found"
+        record.seen = merge.as_made(self.service, record.sent, copy) if ours and unsure else merge.plain(copy)
         record.sent = [merge.baseline(self.service, link, copy, ours=ours), *tries]
         return copy
 

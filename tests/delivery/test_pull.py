@@ -110,6 +110,22 @@ def test_a_first_title_that_is_still_to_be_sent_replaces_none_given_there_meanwh
     assert item.title == "Theirs"
 
 
+def test_what_was_added_there_between_a_lost_reply_and_the_retry_is_pulled(app, api, stand_in):
+    connection = api.link(karakeep := stand_in("karakeep"))
+    karakeep.fail("lost reply", float("inf"), on="create")
+    save = api.save(title="Tides", note="First", tags=["sea"])
+    item = eventually(lambda: karakeep.find(URL))
+    app.stop_workers()
+    item.change(starred=True, note="First\n\nWritten there").add_tags(["there"])
+    karakeep.recover()
+    app.start_worker()
+    api.settled(save)
+    api.pull(connection)
+    for side in (api.get(save), vars(item)):
+        assert (side["starred"], sorted(side["tags"])) == (True, ["sea", "there"])
+        assert side["note"] == "First\n\nWritten there"
+
+
 def test_a_pull_brings_in_what_a_found_copy_had(api, pair):
     source, _, connection = pair
     source.add(URL, note="Theirs", tags=["old"], created=1_600_000_000)
